@@ -15,7 +15,7 @@ from bp_unet.evaluation.comparison import Answers, Comparison, Evaluation, media
 from bp_unet.evaluation.evaluate import Options, evaluate
 from bp_unet.evaluation.outputs import write_outputs
 from bp_unet.evaluation.waves import WaveScores
-from data_prep.text_table import write_csv
+from data_prep.text.tables import write_csv
 
 WINDOWS, SUBJECTS, BATCH = 1_000_000, 500, 2000
 TARGET_S, TARGET_BYTES = 60, 2e9

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import wfdb
 
-from data_prep.pipeline import Job, prepare
+from data_prep.prepare.pipeline import Job, prepare
 from data_prep.simulate import simulate_record, write_segment
 
 

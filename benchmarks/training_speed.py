@@ -27,7 +27,7 @@ from bp_unet.training import fit, networks, settings
 from bp_unet.training.datamodule import WaveData
 from bp_unet.training.module import WaveModule
 from bp_unet.training.subjects import partition
-from data_prep.dataset import Dataset
+from data_prep.dataset.reader import Dataset
 from data_prep.simulate import write_cohort
 
 ROUNDS, TARGET_TIMES, TARGET_SHARE = 5, 10, 0.9

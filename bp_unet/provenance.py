@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from bp_unet.model_info import PRESSURES
-from data_prep.fingerprint import HASH_BITS, hashes_of
+from data_prep.signals.fingerprint import HASH_BITS, hashes_of
 
 if TYPE_CHECKING:
-    from data_prep.dataset import Dataset
+    from data_prep.dataset.reader import Dataset
 
 _HASH_BYTES = HASH_BITS // 8
 # Every record gets one mark. What is left of this budget goes to the longer ones, to catch their crops.

@@ -12,9 +12,9 @@ from bp_unet.classic.pairing import pair_beats
 from bp_unet.classic.pulse_points import Pulses, find_pulses, matched_filter_point, slope_sum_point
 from bp_unet.classic.pulse_shape import shape_features
 from bp_unet.classic.spans import FINE_FS, value_at
-from data_prep import published_quality as quality
-from data_prep.clipped_peaks import repair_clipped_peaks
-from data_prep.filters import wavelet
+from data_prep.quality import published as quality
+from data_prep.signals.clipped_peaks import repair_clipped_peaks
+from data_prep.signals.filters import wavelet
 
 CHUNK_S, MARGIN_S = 300.0, 10.0  # long signals are taken in overlapping chunks, to bound memory
 ARRIVAL_POINTS = ("half_height", "slope_sum", "matched_filter")

@@ -7,7 +7,7 @@ from bp_unet.classic.arrival import RAJAKUMAR
 from bp_unet.classic.beat_table import ARRIVAL_POINTS, beat_table
 from bp_unet.classic.reference_beats import pressures_at
 from bp_unet.model_info import PRESSURES
-from data_prep.dataset import Dataset
+from data_prep.dataset.reader import Dataset
 
 MIN_BEATS = 30
 _MEASURES = (*PRESSURES, "pp")

@@ -7,9 +7,9 @@ from scipy import ndimage, signal
 
 from bp_unet.classic.smoothing import butterworth
 from bp_unet.classic.spans import FINE_FS, highest, value_at
-from data_prep.chunks import bridged
-from data_prep.published_quality import remove_moving_average
-from data_prep.resample import resample
+from data_prep.quality.published import remove_moving_average
+from data_prep.signals.blocks import bridged
+from data_prep.signals.resample import resample
 
 _APEX_S = 0.08  # how far the R peak may lie from the middle of the complex's energy
 _WAVE_S = 0.08  # and Q and S from the R peak

@@ -17,9 +17,9 @@ from bp_unet.classic.settings import checked_settings, needs_ecg
 from bp_unet.classic.store import FILE_NAME, save_classic
 from bp_unet.inference.on_dataset import sample_evenly
 from bp_unet.model_info import PRESSURES, ModelInfo
-from data_prep.dataset import Dataset
+from data_prep.dataset.reader import Dataset
 from data_prep.errors import InputError
-from data_prep.published_quality import beat_abnormality, out_of_range
+from data_prep.quality.published import beat_abnormality, out_of_range
 
 MIN_ROWS = 10
 

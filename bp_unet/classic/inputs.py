@@ -8,7 +8,7 @@ from bp_unet.classic.ampd import ampd_peaks
 from bp_unet.classic.beat_table import Recipe, beat_columns
 from bp_unet.classic.remembering import remembered
 from bp_unet.classic.settings import needs_ecg
-from data_prep.filters import fft_band
+from data_prep.signals.filters import fft_band
 
 _ARRIVALS = ("pat_foot_s", "pat_steepest_s", "pat_peak_s")
 # In Brites's order, so that the sets of 10 and 24 are the start of the 35.

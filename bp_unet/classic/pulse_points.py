@@ -8,7 +8,7 @@ from scipy import ndimage, signal
 from bp_unet.classic.ampd import ampd_peaks
 from bp_unet.classic.smoothing import butterworth
 from bp_unet.classic.spans import FINE_FS, crossing, highest, inner_peak, value_at
-from data_prep.resample import resample
+from data_prep.signals.resample import resample
 
 LOW_PASS_HZ = 10.0
 SHORTEST_BEAT_S, LONGEST_BEAT_S = 0.25, 2.5

@@ -7,10 +7,10 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from bp_unet.classic.beat_table import beat_table
-from data_prep.chunks import chunks, true_runs
 from data_prep.errors import InputError
-from data_prep.ppg_quality import ppg_reasons
+from data_prep.quality.ppg import ppg_reasons
 from data_prep.recording import Recording
+from data_prep.signals.blocks import chunks, true_runs
 
 SHORTEST_RUN_S = 2.0
 _JUDGED_S = 8.0

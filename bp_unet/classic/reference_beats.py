@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from bp_unet.classic.pairing import nearest
-from data_prep.pressure import beat_pressures
-from data_prep.published_quality import weak_beats
+from data_prep.quality.published import weak_beats
+from data_prep.signals.pressure import beat_pressures
 
 
 def pressures_at(

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from bp_unet.cli.terminal import print_table, say, warn
 
 if TYPE_CHECKING:
-    from data_prep.dataset import Dataset
+    from data_prep.dataset.reader import Dataset
 
 _BARS = " ▁▂▃▄▅▆▇█"
 

@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     import numpy as np
     import pandas as pd
 
+    from data_prep.prepare.previews.survey import Survey
     from data_prep.readers import RecordRef
-    from data_prep.survey import Survey
 
 EXAMPLE = """\
   bp-unet inspect dataset/ --out pictures/
@@ -48,7 +48,7 @@ def _draw(
     windows: "pd.DataFrame",
     examples: dict[str, "np.ndarray"],
 ) -> None:
-    from data_prep.pictures import draw_examples
+    from data_prep.prepare.previews.pictures import draw_examples
 
     with atomic_folder(args.out, args.overwrite) as folder:
         overview(windows, title, folder / "overview.png")
@@ -57,7 +57,7 @@ def _draw(
 
 
 def _dataset(path: Path, args: argparse.Namespace) -> None:
-    from data_prep.dataset import Dataset
+    from data_prep.dataset.reader import Dataset
 
     dataset = Dataset(path)
     with progress_bar("verifying") as report:
@@ -66,7 +66,7 @@ def _dataset(path: Path, args: argparse.Namespace) -> None:
     print_distributions(dataset)
     say(f"\nThe checksums of the index and all {len(dataset.manifest['shards'])} shards match.")
     if args.out:
-        from data_prep.pictures import draw_dataset
+        from data_prep.prepare.previews.pictures import draw_dataset
 
         title = path.resolve().name + (" (SIMULATED)" if dataset.simulated else "")
         _draw(args, title, draw_dataset, dataset.windows(), dataset.examples)
@@ -106,7 +106,7 @@ def _facts(found: "Survey") -> list[tuple[str, str]]:
 
 
 def _recording(path: Path, args: argparse.Namespace) -> None:
-    from data_prep.survey import survey
+    from data_prep.prepare.previews.survey import survey
 
     with progress_bar("reading") as report:
         found = survey(path, read_options(args), report)
@@ -116,7 +116,7 @@ def _recording(path: Path, args: argparse.Namespace) -> None:
         print_table("Rejected windows", ["reason", "windows"], rejected.items())
     list_some("Assumed in reading", found.recording.notes, most=len(found.recording.notes))
     if args.out:
-        from data_prep.pictures import draw_recording
+        from data_prep.prepare.previews.pictures import draw_recording
 
         if found.windows.empty:
             raise InputError(
@@ -126,8 +126,8 @@ def _recording(path: Path, args: argparse.Namespace) -> None:
 
 
 def _records(path: Path, refs: list["RecordRef"], args: argparse.Namespace) -> None:
+    from data_prep.prepare.sources import long_name
     from data_prep.readers import read_record
-    from data_prep.sources import long_name
 
     rows, failures, options = [], [], read_options(args)
     for ref in refs[:_MOST_RECORDS]:
@@ -155,7 +155,7 @@ def _refuse_pictures(args: argparse.Namespace) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from bp_unet import loading
-    from data_prep import dataset_format
+    from data_prep.dataset import format as dataset_format
     from data_prep.readers import find_records
 
     path = Path(args.target)

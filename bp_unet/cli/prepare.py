@@ -59,9 +59,9 @@ def _is_setting(word: str) -> bool:
 
 def run(args: argparse.Namespace) -> None:
     from bp_unet.cli.prepare_settings import parse_settings
-    from data_prep.executors import usable_cores
-    from data_prep.pipeline import Job, prepare
-    from data_prep.sources import Naming
+    from data_prep.prepare.executors import usable_cores
+    from data_prep.prepare.pipeline import Job, prepare
+    from data_prep.prepare.sources import Naming
 
     job = Job(
         sources=[Path(word) for word in args.sources if not _is_setting(word)],

@@ -11,7 +11,7 @@ from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from data_prep.errors import InputError
-from data_prep.settings import Settings
+from data_prep.prepare.settings import Settings
 
 
 def _preset(name: str) -> str:

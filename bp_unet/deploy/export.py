@@ -20,7 +20,7 @@ from bp_unet.deploy.validation import PressureGaps, Report, Sample, Scores
 from bp_unet.deploy.vectors import Vectors, make_vectors, vectors_json, vectors_path
 from bp_unet.model_info import ModelInfo
 from data_prep.atomic import atomic_file, atomic_folder, refuse_existing
-from data_prep.dataset import Dataset
+from data_prep.dataset.reader import Dataset
 from data_prep.errors import InputError
 
 MAX_C_WEIGHTS = 1_000_000

@@ -13,9 +13,9 @@ from bp_unet.inference.on_dataset import draw_readings, predict_windows
 from bp_unet.inference.predictor import Predictor
 from bp_unet.model_info import PRESSURES, ModelInfo
 from bp_unet.provenance import is_intact, training_median
-from data_prep.dataset import Dataset
+from data_prep.dataset.reader import Dataset
 from data_prep.errors import InputError
-from data_prep.pressure import window_pressures
+from data_prep.signals.pressure import window_pressures
 
 CALIBRATION_WINDOWS = 512
 VALIDATION_WINDOWS = 5000

@@ -19,7 +19,7 @@ from bp_unet.evaluation.predictions_file import read_predictions
 from bp_unet.evaluation.running import Entry, Runner, kept
 from bp_unet.provenance import is_intact, seen_subjects
 from data_prep.atomic import atomic_folder
-from data_prep.dataset import Dataset
+from data_prep.dataset.reader import Dataset
 from data_prep.errors import InputError
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt")

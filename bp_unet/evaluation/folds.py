@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from data_prep.errors import InputError
 
 if TYPE_CHECKING:
-    from data_prep.dataset import Dataset
+    from data_prep.dataset.reader import Dataset
 
 
 def fold_pool(dataset: "Dataset") -> list[str]:

@@ -4,7 +4,7 @@ import pandas as pd
 
 from bp_unet.evaluation.candidates import Member
 from bp_unet.provenance import is_intact, seen_subjects
-from data_prep.dataset import Dataset
+from data_prep.dataset.reader import Dataset
 from data_prep.errors import InputError
 
 _ANYWAY = "pass --allow-leakage to go on with every output marked"

@@ -8,7 +8,7 @@ import pandas as pd
 from bp_unet.evaluation.comparison import Answers, Comparison, Evaluation
 from bp_unet.model_info import PRESSURES
 from data_prep.errors import InputError
-from data_prep.text_table import read_table, write_csv
+from data_prep.text.tables import read_table, write_csv
 
 REFERENCES = [f"{name}_ref" for name in PRESSURES]
 LOWS, HIGHS = ([f"{name}_{end}" for name in PRESSURES] for end in ("low", "high"))

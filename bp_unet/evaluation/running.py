@@ -10,7 +10,7 @@ from bp_unet.evaluation.candidates import Candidate, Member
 from bp_unet.evaluation.comparison import Answers
 from bp_unet.evaluation.waves import WaveScores
 from bp_unet.inference.on_dataset import predict_windows
-from data_prep.dataset import Dataset
+from data_prep.dataset.reader import Dataset
 
 
 def kept(windows: pd.DataFrame) -> pd.DataFrame:

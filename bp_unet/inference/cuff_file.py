@@ -8,11 +8,11 @@ import numpy as np
 from bp_unet.inference.cuff import Reading, as_readings
 from bp_unet.model_info import PRESSURES
 from data_prep.errors import InputError
-from data_prep.readers.numerics import is_numerics, read_cuff_numerics
 from data_prep.readers.units import MMHG_PER_UNIT, unit_in_name
+from data_prep.readers.wfdb.numerics import is_numerics, read_cuff_numerics
 from data_prep.recording import UNKNOWN_DATE
-from data_prep.text_table import Table, read_table
-from data_prep.text_times import ClockTimes
+from data_prep.text.tables import Table, read_table
+from data_prep.text.times import ClockTimes
 
 MAX_READINGS = 100_000
 _TIMES = ("time", "t", "seconds", "time_sec", "time_ms", "time_min", "minutes", "elapsed", "timestamp")

@@ -16,7 +16,7 @@ from bp_unet.inference.backend import (
 )
 from bp_unet.inference.frames import Frames, cover, fit_length
 from bp_unet.inference.widths import check_intervals, half_widths
-from data_prep.pressure import window_pressures
+from data_prep.signals.pressure import window_pressures
 
 BATCH = 32  # larger batches leave the cache and run slower
 # Wide enough for shock and hypertensive crisis: these catch a model's failures, not a patient's.
@@ -123,7 +123,7 @@ class Engine:
     def _filtered(self, frames: Frames) -> Frames:
         if self._filter == "none":
             return frames
-        from data_prep.filters import apply_filter  # slow to import, and rarely needed
+        from data_prep.signals.filters import apply_filter  # slow to import, and rarely needed
 
         filtered = [apply_filter(self._filter, ppg, self.info.fs) for ppg in frames.ppg]
         return replace(frames, ppg=np.array(filtered, np.float32))

@@ -9,7 +9,7 @@ import pandas as pd
 from bp_unet.inference.on_dataset import draw_readings, predict_windows, sample_evenly
 from bp_unet.inference.predictor import Predictor
 from bp_unet.model_info import PRESSURES
-from data_prep.dataset import Dataset
+from data_prep.dataset.reader import Dataset
 
 COVERAGE = 0.9
 CUFF_NOISE_MMHG = 3.0

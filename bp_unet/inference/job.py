@@ -20,7 +20,7 @@ from bp_unet.inference.trend import thin, time_axis
 from data_prep.atomic import atomic_folder
 from data_prep.errors import InputError
 from data_prep.recording import Block, Recording
-from data_prep.text_table import write_csv
+from data_prep.text.tables import write_csv
 
 
 @dataclass

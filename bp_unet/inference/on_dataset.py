@@ -11,7 +11,7 @@ import pandas as pd
 from bp_unet.inference.engine import Anchor, Engine, Estimates
 from bp_unet.inference.frames import Frames
 from bp_unet.inference.predictor import Predictor
-from data_prep.dataset import Dataset
+from data_prep.dataset.reader import Dataset
 from data_prep.errors import InputError
 
 MAX_WINDOWS = 2048  # in one RecordEstimates, so that a record of days needs no more memory than one of hours

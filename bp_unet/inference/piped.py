@@ -14,8 +14,8 @@ from data_prep.readers.channels import choose_channels, distinct_names, role_of
 from data_prep.readers.polarity import judge_polarity
 from data_prep.readers.request import ReadOptions, RecordRef, Request
 from data_prep.recording import Block, Recording
-from data_prep.text_layout import SEPARATORS, SPACES, tidy
-from data_prep.text_numbers import MISSING
+from data_prep.text.layout import SEPARATORS, SPACES, tidy
+from data_prep.text.numbers import MISSING
 
 NAME = "standard input"
 MAX_LINE_CHARACTERS = 2**16

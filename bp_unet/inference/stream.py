@@ -14,9 +14,9 @@ from bp_unet.inference.engine import Engine, Estimates
 from bp_unet.inference.frames import OVERLAP_S, Frames, fade_in
 from bp_unet.inference.rows import Rows, Update, to_columns
 from data_prep.errors import InputError
-from data_prep.ppg_quality import ppg_reasons
+from data_prep.quality.ppg import ppg_reasons
 from data_prep.readers.request import MAX_FS, MIN_FS
-from data_prep.resample import resample
+from data_prep.signals.resample import resample
 
 SHORTEST_S = 4.0  # holds a whole beat at any plausible heart rate
 MIN_FRAME_S = 8.192  # a model with a shorter window runs several times a frame

@@ -6,7 +6,7 @@ import pandas as pd
 from bp_unet.model_info import ModelInfo
 from bp_unet.training.augment import Augmentation
 from bp_unet.training.crops import Batch, Crops
-from data_prep.dataset import Dataset
+from data_prep.dataset.reader import Dataset
 
 VAL_CUFF_EVERY_S = 900.0
 TRAIN_CUFF_EVERY_S = (180.0, 5400.0)

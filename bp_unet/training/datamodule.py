@@ -16,7 +16,7 @@ from bp_unet.training.augment import Augmentation
 from bp_unet.training.crops import Batch, Crops
 from bp_unet.training.cuff_crops import CuffCrops
 from bp_unet.training.subjects import Partition
-from data_prep.dataset import Dataset
+from data_prep.dataset.reader import Dataset
 from data_prep.errors import InputError
 
 

@@ -15,7 +15,7 @@ from bp_unet.models.front_end import standardise
 from bp_unet.models.wave_network import WaveNetwork
 from bp_unet.training.losses import WaveLoss
 from data_prep.errors import InputError
-from data_prep.pressure import window_pressures
+from data_prep.signals.pressure import window_pressures
 
 SCORE = "val_score"  # MAE over the naive answer's, averaged by subject and over SBP, DBP and MAP
 EXAMPLE_WAVES = 4

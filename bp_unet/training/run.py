@@ -21,7 +21,7 @@ from bp_unet.training.module import WaveModule
 from bp_unet.training.scores import score_windows
 from bp_unet.training.settings import flatten
 from bp_unet.training.subjects import Partition, fold_count, partition
-from data_prep.dataset import Dataset
+from data_prep.dataset.reader import Dataset
 from data_prep.errors import InputError
 
 RESULT_FORMAT_VERSION = 1

@@ -11,7 +11,7 @@ from bp_unet.inference.predictor import Predictor
 from bp_unet.model_info import PRESSURES
 from bp_unet.training.cuff_crops import VAL_CUFF_EVERY_S
 from bp_unet.training.subjects import training_medians
-from data_prep.dataset import Dataset
+from data_prep.dataset.reader import Dataset
 
 COLUMNS = list(PRESSURES)
 PERSONAL_CUFF_EVERY_S = 10.0  # a per-subject fit needs many readings

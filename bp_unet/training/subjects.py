@@ -8,7 +8,7 @@ import pandas as pd
 from bp_unet.evaluation.folds import fold_identities
 from bp_unet.model_info import PRESSURES, ModelInfo
 from bp_unet.provenance import training_median, with_copies
-from data_prep.dataset import Dataset
+from data_prep.dataset.reader import Dataset
 from data_prep.errors import InputError
 
 

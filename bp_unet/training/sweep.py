@@ -16,9 +16,9 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from omegaconf import DictConfig, OmegaConf
 
 from bp_unet.training import run_folder, settings
-from data_prep.dataset import Dataset
+from data_prep.dataset.reader import Dataset
 from data_prep.errors import InputError
-from data_prep.text_table import write_csv
+from data_prep.text.tables import write_csv
 
 RANKING, TRIAL = "ranking.csv", ".trial.txt"
 

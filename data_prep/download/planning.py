@@ -11,8 +11,8 @@ from data_prep.download.client import Client, NotFoundError, UnavailableError
 from data_prep.download.listing import Problems
 from data_prep.errors import InputError
 from data_prep.readers.channels import candidates
-from data_prep.readers.wfdb_header import GAP, Header, parse_header
-from data_prep.readers.wfdb_samples import FLAC_FORMATS, least_file_bytes
+from data_prep.readers.wfdb.header import GAP, Header, parse_header
+from data_prep.readers.wfdb.samples import FLAC_FORMATS, least_file_bytes
 
 _HEADERS_AT_ONCE = 16
 

@@ -8,18 +8,22 @@ from pathlib import Path
 
 from data_prep.errors import InputError
 from data_prep.readers.request import RecordRef
-from data_prep.readers.wfdb_header import GAP, Header, read_header
+from data_prep.readers.wfdb.header import GAP, Header, read_header
 
 # The module of this package that reads each file ending.
 FORMATS = {
-    ".hea": "wfdb_record",
+    ".hea": "wfdb.record",
     ".npz": "numpy_file",
     ".npy": "numpy_file",
     ".mat": "matlab",
     ".vital": "vital",
     ".edf": "edf",
     ".bdf": "edf",
-    **{ending + packed: "text_file" for ending in (".csv", ".tsv", ".txt") for packed in ("", ".gz")},
+    **{
+        ending + packed: "delimited.signal_table"
+        for ending in (".csv", ".tsv", ".txt")
+        for packed in ("", ".gz")
+    },
 }
 _PAPERWORK = re.compile(
     r"(readme|licen[cs]e|records|sha256sums|annotators|notes|desktop|thumbs)\b.*|"

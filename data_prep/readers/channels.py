@@ -7,7 +7,7 @@ from functools import lru_cache
 
 from data_prep.errors import InputError
 from data_prep.readers.request import Request
-from data_prep.text_layout import name_words
+from data_prep.text.layout import name_words
 
 _WORDS = {
     "ppg": {"ppg", "pleth", "bvp", "plethysmogram", "plethysmograph", "photoplethysmogram"},

@@ -6,7 +6,7 @@ import numpy as np
 
 from data_prep.readers.in_memory import Run, refuse_oversize
 from data_prep.readers.request import Request
-from data_prep.text_times import (
+from data_prep.text.times import (
     DAY_S,
 )
 

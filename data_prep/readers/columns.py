@@ -9,7 +9,7 @@ from data_prep.readers.clock import even_runs
 from data_prep.readers.in_memory import Run, recording_from_runs
 from data_prep.readers.request import Request
 from data_prep.recording import UNKNOWN_DATE, Recording
-from data_prep.text_times import ClockTimes
+from data_prep.text.times import ClockTimes
 
 
 def recording_from_columns(

@@ -13,10 +13,10 @@ import scipy.io
 
 from data_prep.errors import InputError
 from data_prep.readers.channels import choose_channels
+from data_prep.readers.delimited.signal_rows import UCI_CHANNELS, UCI_FS
 from data_prep.readers.in_memory import recording_from_runs, refuse_oversize, separate_segments
 from data_prep.readers.named_arrays import read_named_arrays
 from data_prep.readers.request import Request
-from data_prep.readers.text_rows import UCI_CHANNELS, UCI_FS
 from data_prep.recording import Recording
 
 _PULSEDB_FS = 125.0

@@ -11,8 +11,8 @@ from data_prep.readers.in_memory import recording_from_runs, refuse_oversize, se
 from data_prep.readers.request import Request
 from data_prep.readers.time_column import is_time_name, numeric_stamps
 from data_prep.recording import Recording
-from data_prep.text_layout import name_words
-from data_prep.text_times import ClockTimes, from_unix
+from data_prep.text.layout import name_words
+from data_prep.text.times import ClockTimes, from_unix
 
 _RATE_NAMES = ("fs", "sr", "hz", "srate", "sfreq", "samplerate", "samplingrate", "samplingfrequency", "fshz")
 _MOST_COLUMNS = 32  # a matrix whose short side is longer holds segments, not channels

@@ -23,7 +23,7 @@ def at_rate(values: np.ndarray, fs_in: float, fs_out: float, samples: int) -> np
     if fs_in == fs_out:
         result[: len(values)] = values[:samples]
     elif valid.sum() > 1:
-        from data_prep.resample import resample  # SciPy is slow to import and rarely needed here
+        from data_prep.signals.resample import resample  # SciPy is slow to import and rarely needed here
 
         position = np.arange(len(values))
         whole = values if valid.all() else np.interp(position, position[valid], values[valid])

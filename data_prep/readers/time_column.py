@@ -3,8 +3,8 @@
 import numpy as np
 
 from data_prep.readers.request import MAX_FS, MIN_FS, Request
-from data_prep.text_layout import name_words
-from data_prep.text_times import ClockTimes, from_spreadsheet_days, from_unix, unit_seconds, unix_unit_seconds
+from data_prep.text.layout import name_words
+from data_prep.text.times import ClockTimes, from_spreadsheet_days, from_unix, unit_seconds, unix_unit_seconds
 
 _TIME_WORDS = {"t", "ts", "time", "times", "timestamp", "timestamps", "datetime", "elapsed", "epoch", "unix"}
 _INDEX_NAMES = {"sample", "samples", "sample number", "sample index", "index", "frame", "n"}

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from data_prep.readers.request import Request
-from data_prep.text_layout import name_words
+from data_prep.text.layout import name_words
 
 MMHG_PER_UNIT = {"mmhg": 1.0, "torr": 1.0, "kpa": 7.500617, "pa": 0.007500617, "cmh2o": 0.735559}
 _NO_UNIT = ("", "na", "none", "unknown")

@@ -5,7 +5,7 @@ from omegaconf import OmegaConf
 
 from bp_unet.classic.fit import fit_classic
 from bp_unet.model_info import ModelInfo
-from data_prep.dataset import Dataset
+from data_prep.dataset.reader import Dataset
 
 MODELS = Path(__file__).parents[2] / "conf" / "model"
 

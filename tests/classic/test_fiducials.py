@@ -168,7 +168,7 @@ def test_any_signal_gives_ordered_points_and_no_infinity(samples, seed, kind, ba
 
 
 def test_real_pulses_and_r_peaks_agree_with_the_arterial_line(real_data):
-    from data_prep.pressure import window_pressures
+    from data_prep.signals.pressure import window_pressures
 
     path = real_data / "formats" / "mimic3-segments" / "3000714_0003"
     ppg, ecg, abp = wfdb.rdrecord(str(path), 2000, channel_names=["PLETH", "II", "ABP"]).p_signal.T

@@ -10,7 +10,7 @@ from bp_unet.classic.inputs import input_names, whole_beat_vector
 from bp_unet.classic.store import load_classic
 from bp_unet.cli.main import main
 from bp_unet.model_info import ModelInfo
-from data_prep.dataset import Dataset
+from data_prep.dataset.reader import Dataset
 from data_prep.errors import InputError
 from data_prep.simulate import Person, simulate_record, write_segment
 

@@ -17,7 +17,7 @@ from bp_unet.deploy.onnx_export import to_onnx
 from bp_unet.model_info import ModelInfo
 from bp_unet.models.wave_network import WaveNetwork
 from data_prep.errors import InputError
-from data_prep.pressure import window_pressures
+from data_prep.signals.pressure import window_pressures
 from data_prep.simulate import simulate_record
 
 ROOT = Path(__file__).parents[2]

@@ -12,7 +12,7 @@ from bp_unet.evaluation import candidates, outputs
 from bp_unet.inference.predictor import Predictor
 from bp_unet.model_info import ModelInfo
 from bp_unet.provenance import describe_training
-from data_prep.dataset import Dataset
+from data_prep.dataset.reader import Dataset
 from data_prep.simulate import simulate_record
 
 SPLITS = ["train"] * 4 + ["val"] * 2 + ["test"] * 5

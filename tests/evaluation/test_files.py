@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 from bp_unet.cli.main import main
-from data_prep.dataset import Dataset
+from data_prep.dataset.reader import Dataset
 
 PLAIN = "subject,sbp,dbp,sbp_ref,dbp_ref\na,121.5,80,120,77\na,130,70,126,70\nb,100,60,100.5,60\n"
 

@@ -11,8 +11,8 @@ import pytest
 import wfdb
 
 from bp_unet.provenance import describe_training
-from data_prep.fingerprint import fingerprint, hashes_of
-from data_prep.resample import resample
+from data_prep.signals.fingerprint import fingerprint, hashes_of
+from data_prep.signals.resample import resample
 from data_prep.simulate import simulate_record
 
 

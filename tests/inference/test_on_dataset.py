@@ -9,7 +9,7 @@ from bp_unet.inference.on_dataset import draw_readings, predict_windows
 from bp_unet.inference.predictor import Predictor
 from bp_unet.inference.widths import half_widths
 from bp_unet.model_info import ModelInfo
-from data_prep.dataset import Dataset
+from data_prep.dataset.reader import Dataset
 
 PRESSURES = ["sbp", "dbp", "map"]
 

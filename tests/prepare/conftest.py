@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from bp_unet.cli.main import main
-from data_prep.dataset import Dataset
+from data_prep.dataset.reader import Dataset
+from data_prep.prepare.settings import Settings
+from data_prep.prepare.windowing import pieces
 from data_prep.recording import Block, Recording
-from data_prep.settings import Settings
 from data_prep.simulate import simulate_record
-from data_prep.windowing import pieces
 
 simulated = cache(simulate_record)
 

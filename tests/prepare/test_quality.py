@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from data_prep.abp_quality import abp_reasons
-from data_prep.ppg_quality import ppg_reasons
-from data_prep.pressure import beat_pressures
+from data_prep.prepare.previews.survey import survey
+from data_prep.quality.abp import abp_reasons
+from data_prep.quality.ppg import ppg_reasons
 from data_prep.readers import ReadOptions
-from data_prep.resample import resample
+from data_prep.signals.pressure import beat_pressures
+from data_prep.signals.resample import resample
 from data_prep.simulate import Person, simulate_record
-from data_prep.survey import survey
 
 TIME_S = np.arange(1024) / 125
 NOISE = np.random.default_rng(0).normal(size=(200, 1024))

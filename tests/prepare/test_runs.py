@@ -13,14 +13,14 @@ import pytest
 from filelock import FileLock
 
 from bp_unet.cli.main import main
-from data_prep import shards
-from data_prep.dataset import Dataset
+from data_prep.dataset.reader import Dataset
 from data_prep.errors import InputError
+from data_prep.prepare import shards
 
 
 @pytest.fixture(autouse=True)
 def a_shard_a_record(monkeypatch):
-    monkeypatch.setattr("data_prep.planning.SHARD_RECORDS", 1)
+    monkeypatch.setattr("data_prep.prepare.shard_plan.SHARD_RECORDS", 1)
 
 
 def contents(folder):
@@ -29,7 +29,7 @@ def contents(folder):
 
 def in_new_process(setup, *words):
     code = (
-        f"import sys, data_prep.planning, data_prep.shards; data_prep.planning.SHARD_RECORDS = 1\n{setup}\n"
+        f"import sys, data_prep.prepare.shard_plan, data_prep.prepare.shards; data_prep.prepare.shard_plan.SHARD_RECORDS = 1\n{setup}\n"
         "from bp_unet.cli.main import main; sys.exit(main(sys.argv[1:]))"
     )
     return subprocess.Popen([sys.executable, "-c", code, *map(str, words)], stderr=subprocess.PIPE, text=True)
@@ -71,7 +71,7 @@ def test_dask_writes_the_same_bytes(prepared, source, tmp_path, monkeypatch):
 
 def test_a_scheduler_that_does_not_answer(source, tmp_path, refused, monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr("data_prep.executors._CONNECT_S", 0.3)
+    monkeypatch.setattr("data_prep.prepare.executors._CONNECT_S", 0.3)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
@@ -82,9 +82,9 @@ def test_a_scheduler_that_does_not_answer(source, tmp_path, refused, monkeypatch
 @pytest.mark.skipif(sys.platform != "linux", reason="the stall reaches the workers only by fork")
 def test_kill_9_then_the_same_command_gives_the_same_bytes(prepared, source, tmp_path, capsys):
     stall = (
-        "import time; read = data_prep.shards.read_record\n"
+        "import time; read = data_prep.prepare.shards.read_record\n"
         "def slow(ref, how): time.sleep(99 * (ref.path.parent.name > 'case3')); return read(ref, how)\n"
-        "data_prep.shards.read_record = slow"
+        "data_prep.prepare.shards.read_record = slow"
     )
     out = tmp_path / "killed"
     with in_new_process(stall, "prepare", source, "--out", out, "--workers", 2) as process:
@@ -120,7 +120,7 @@ def interrupted(source, tmp_path, refused, monkeypatch):
 
     def run(*words):
         with monkeypatch.context() as patch:
-            patch.setattr("data_prep.executors.write_shard", write)
+            patch.setattr("data_prep.prepare.executors.write_shard", write)
             assert "No space" in refused("prepare", source, "--out", tmp_path / "out", "--workers", 1, *words)
 
     return run
@@ -158,7 +158,7 @@ def test_a_second_run_does_nothing_or_says_what_changed(prepared, source, write_
 
 
 def test_two_runs_cannot_write_one_folder(source, tmp_path, refused, monkeypatch):
-    monkeypatch.setattr("data_prep.pipeline._LOCK_WAIT_S", 0)
+    monkeypatch.setattr("data_prep.prepare.pipeline._LOCK_WAIT_S", 0)
     with FileLock(tmp_path / "out" / ".unfinished" / "lock"):
         assert "Another" in refused("prepare", source, "--out", tmp_path / "out")
 

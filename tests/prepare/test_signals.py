@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy.ndimage import gaussian_filter1d
 
-from data_prep.beats import find_beats
-from data_prep.pressure import window_pressures
-from data_prep.resample import resample
+from data_prep.signals.beats import find_beats
+from data_prep.signals.pressure import window_pressures
+from data_prep.signals.resample import resample
 from data_prep.simulate import Person, simulate_record
 
 

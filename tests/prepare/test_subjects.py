@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 import wfdb
 
-from data_prep.settings import Settings
+from data_prep.prepare.settings import Settings
+from data_prep.prepare.splits import Subject, assign_splits
 from data_prep.simulate import simulate_record
-from data_prep.splits import Subject, assign_splits
 
 
 def split_of(names, **settings):
@@ -137,7 +137,7 @@ def test_the_split_by_window_leaks_and_says_so(prepared, make_source, tmp_path, 
 def test_a_table_that_names_nobody_is_refused_and_long_work_is_kept(
     source, tmp_path, refused, prepared, capsys, monkeypatch
 ):
-    monkeypatch.setattr("data_prep.pipeline._WORTH_KEEPING_BYTES", 1000)
+    monkeypatch.setattr("data_prep.prepare.pipeline._WORTH_KEEPING_BYTES", 1000)
     (tmp_path / "who.csv").write_text("subject,split\n0,test\n")
     assert "'case0'" in refused(
         "prepare", source, "--out", tmp_path / "dataset", "--splits", tmp_path / "who.csv"

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from data_prep.clipped_peaks import repair_clipped_peaks
 from data_prep.errors import InputError
-from data_prep.filters import FILTERS, apply_filter, arpls_baseline, sure_threshold
+from data_prep.signals.clipped_peaks import repair_clipped_peaks
+from data_prep.signals.filters import FILTERS, apply_filter, arpls_baseline, sure_threshold
 from data_prep.simulate import simulate_record
 
 

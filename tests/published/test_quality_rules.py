@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from data_prep.errors import InputError
-from data_prep.pressure import BeatPressures
-from data_prep.published_quality import RULE_NAMES, abnormal_beats, breaks_rule, equal_samples
+from data_prep.quality.published import RULE_NAMES, abnormal_beats, breaks_rule, equal_samples
+from data_prep.signals.pressure import BeatPressures
 from data_prep.simulate import Person, simulate_record
 
 WINDOW = 625

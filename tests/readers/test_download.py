@@ -10,7 +10,7 @@ import pytest
 from bp_unet.cli.main import main
 from data_prep.download import client
 from data_prep.readers import find_records, read_record
-from data_prep.readers.numerics import read_cuff_numerics
+from data_prep.readers.wfdb.numerics import read_cuff_numerics
 
 MATCHED = "/files/mimic3wdb-matched/1.0/"
 UNMATCHED = "/files/mimic3wdb/1.0/"

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from data_prep.errors import InputError
-from data_prep.readers import text_body
+from data_prep.readers.delimited import body as text_body
 
 T = np.arange(1500) / 125
 

@@ -11,9 +11,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from data_prep.errors import InputError
-from data_prep.readers import find_records, wfdb_record
-from data_prep.readers.numerics import read_cuff_numerics
-from data_prep.readers.wfdb_header import parse_header
+from data_prep.readers import find_records
+from data_prep.readers.wfdb import record as wfdb_record
+from data_prep.readers.wfdb.header import parse_header
+from data_prep.readers.wfdb.numerics import read_cuff_numerics
 
 
 def segment(folder, name, signals, frames=100, first_line=None):

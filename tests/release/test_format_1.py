@@ -8,8 +8,8 @@ import pytest
 
 import bp_unet
 from bp_unet.cli.main import main
-from data_prep.dataset import Dataset
-from data_prep.pressure import window_pressures
+from data_prep.dataset.reader import Dataset
+from data_prep.signals.pressure import window_pressures
 
 FOLDER = Path(__file__).parent / "format_1"
 DATASET = FOLDER / "dataset"

@@ -17,7 +17,7 @@ from bp_unet.training.losses import WaveLoss
 from bp_unet.training.module import rate_factor
 from bp_unet.training.scores import _summary
 from bp_unet.training.subjects import partition
-from data_prep.dataset import Dataset
+from data_prep.dataset.reader import Dataset
 from data_prep.simulate import simulate_record
 
 TIME_S = np.arange(1000) / 125

@@ -41,7 +41,7 @@ def test_folds_are_averaged_and_evaluate_pools_them(sim_dataset, tmp_path):
         == 0
     )
 
-    from data_prep.dataset import Dataset
+    from data_prep.dataset.reader import Dataset
 
     pool = Dataset(sim_dataset).subjects.query("split != 'test'").subject
     assert set(pd.read_csv(tmp_path / "r" / "predictions.csv").subject) == set(pool)

@@ -1,0 +1,46 @@
+"""A few windows for each reason, kept to be looked at: shards hold no rejected signal."""
+
+import zlib
+
+import numpy as np
+
+from data_prep.prepare.windowing import WINDOW, Piece
+from data_prep.signals.resample import FS
+
+PER_REASON = 4
+
+
+def no_examples(samples: int) -> np.ndarray:
+    signals = [(name, "f4", (samples,)) for name in ("ppg", "abp")]
+    return np.empty(0, [("reason", WINDOW["reason"]), ("draw", "u4"), *signals])
+
+
+def pool(*examples: np.ndarray) -> np.ndarray:
+    """The lowest draws of each reason, by reason. The result is the same in whatever order they come."""
+    every = np.concatenate(examples)
+    every = every[np.lexsort((every["draw"], every["reason"]))]
+    return every[np.arange(len(every)) - np.searchsorted(every["reason"], every["reason"]) < PER_REASON]
+
+
+def examples_of(piece: Piece, samples: int, each: int = 1) -> np.ndarray:
+    """Up to `each` windows of every reason in a piece, kept ones included: unfiltered PPG, shifted ABP."""
+    rows = []
+    for reason in set(piece.windows["reason"].tolist()):
+        windows = piece.windows[piece.windows["reason"] == reason]
+        count = min(each, len(windows))
+        for window in windows[((np.arange(count) + 0.5) * len(windows) / count).astype(int)]:
+            start = round((window["start_s"] - piece.chunk.start_s) * FS)
+            ppg, abp = piece.chunk.ppg[start : start + samples], np.full(samples, np.nan)
+            if piece.chunk.abp is not None:
+                shifted = start - round(np.nan_to_num(window["lag_s"]) * FS)
+                abp = piece.chunk.abp.take(np.arange(shifted, shifted + samples), mode="clip")
+            rows.append((reason, zlib.crc32(np.nan_to_num(ppg).tobytes()), ppg, abp))
+    return np.array(rows, no_examples(samples).dtype)
+
+
+def as_table(examples: np.ndarray) -> dict[str, np.ndarray]:
+    return {
+        "reason": examples["reason"].astype(str).astype(object),
+        "ppg": examples["ppg"],
+        "abp": examples["abp"],
+    }

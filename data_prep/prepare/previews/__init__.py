@@ -1,0 +1,1 @@
+"""What `inspect` shows of a recording or a data set."""

@@ -1,0 +1,62 @@
+"""What `prepare` would make of one recording, without writing anything."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from data_prep.errors import InputError
+from data_prep.prepare.examples import PER_REASON, as_table, examples_of, no_examples, pool
+from data_prep.prepare.settings import Settings
+from data_prep.prepare.windowing import WINDOW, Piece, blank_windows, pieces
+from data_prep.quality.ppg import ppg_reasons
+from data_prep.readers import ReadOptions, open_recording
+from data_prep.recording import Recording
+from data_prep.signals.alignment import rows_at, tile
+from data_prep.signals.blocks import chunks, true_runs
+from data_prep.signals.resample import FS
+
+_SETTINGS = Settings()
+_SAMPLES = _SETTINGS.window_samples
+
+
+@dataclass(frozen=True)
+class Survey:
+    recording: Recording
+    windows: pd.DataFrame  # start_s, reason, sbp, dbp, map, lag_s
+    gaps: np.ndarray  # [gaps, 2]: start and end, in seconds, of the times without valid PPG
+    examples: dict[str, np.ndarray]  # as Dataset.examples
+
+
+def _ppg_pieces(recording: Recording) -> Iterator[Piece]:
+    for chunk in chunks(recording.blocks()):
+        start = tile(np.array([[0, len(chunk.ppg)]]), _SAMPLES, _SAMPLES)
+        windows = blank_windows(chunk.start_s + start / FS)
+        windows["reason"] = ppg_reasons(rows_at(chunk.ppg, start, _SAMPLES), FS)
+        yield Piece(windows, {}, np.empty(0, np.uint64), chunk)
+
+
+def _survey(recording: Recording, report: Callable[[float, float], None]) -> Survey:
+    windows, valid, examples = [np.empty(0, WINDOW)], [np.empty((0, 2))], no_examples(_SAMPLES)
+    for piece in pieces(recording, _SETTINGS) if "abp" in recording.channels else _ppg_pieces(recording):
+        windows.append(piece.windows)
+        valid.append(piece.chunk.start_s + true_runs(np.isfinite(piece.chunk.ppg)) / FS)
+        examples = pool(examples, examples_of(piece, _SAMPLES, PER_REASON))
+        report(piece.chunk.end_s, recording.duration_s)
+    between = np.r_[0, np.concatenate(valid).ravel(), recording.duration_s].reshape(-1, 2)
+    table = pd.DataFrame(np.concatenate(windows)[["start_s", "sbp", "dbp", "map", "lag_s"]])
+    table["reason"] = np.concatenate(windows)["reason"].astype(str)
+    gaps = between[between[:, 1] - between[:, 0] > 0.9 / FS]
+    return Survey(recording, table, gaps, as_table(examples))
+
+
+def survey(path: Path, options: ReadOptions, report: Callable[[float, float], None]) -> Survey:
+    """With default settings. Where there is no ABP that can be read, the PPG is judged alone."""
+    try:
+        return _survey(open_recording(path, options, roles=("ppg", "abp", "ecg")), report)
+    except InputError as error:
+        recording = open_recording(path, options)
+        recording.notes.append(f"only the PPG was read: {error}")
+        return _survey(recording, report)

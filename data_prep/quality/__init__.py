@@ -1,0 +1,1 @@
+"""The rules that say whether a window of PPG or ABP can be used."""

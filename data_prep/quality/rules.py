@@ -1,0 +1,31 @@
+"""The quality rules that `prepare` can apply. None compares PPG with ABP, which a wearable could not do."""
+
+import numpy as np
+
+from data_prep.quality.abp import abp_reasons
+from data_prep.quality.ppg import ppg_reasons
+from data_prep.quality.published import RULE_NAMES, breaks_rule
+from data_prep.signals.alignment import MAX_WINDOW_SHIFT, Aligned
+from data_prep.signals.pressure import BeatPressures
+from data_prep.signals.resample import FS
+
+RULES = ("standard", *RULE_NAMES)
+
+
+def standard_reasons(raw_ppg: np.ndarray, abp: np.ndarray, beats: BeatPressures) -> np.ndarray:
+    """A broken reference is named first, so that a PPG reason always means a window that had a label."""
+    of_abp = abp_reasons(abp, beats, FS)
+    return np.where(of_abp != "", of_abp, ppg_reasons(raw_ppg, FS))
+
+
+def published_reasons(
+    rule: str, ppg: np.ndarray, abp: np.ndarray, ecg: np.ndarray | None, aligned: Aligned
+) -> np.ndarray:
+    """The rule's name for each window that breaks it. The signals are the whole chunk, unshifted."""
+    samples, start = aligned.abp.shape[1], aligned.start
+    abp_start = np.clip(start - aligned.lag.astype(int), 0, len(abp) - samples)
+    if aligned.searched is not None:  # as published: judged before the shift and the crop
+        samples, start, abp_start = samples + MAX_WINDOW_SHIFT, aligned.searched, aligned.searched
+    broken = breaks_rule(rule, {"ppg": ppg, "ecg": ecg}, FS, start, samples)
+    broken |= breaks_rule(rule, {"abp": abp}, FS, abp_start, samples)
+    return np.where(broken, rule, "")

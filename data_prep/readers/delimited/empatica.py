@@ -1,0 +1,43 @@
+"""Empatica E4's BVP.csv: the start as Unix time, the rate, then one sample a line."""
+
+from dataclasses import replace
+from datetime import UTC, datetime
+
+import pandas as pd
+
+from data_prep.readers.channels import choose_channels
+from data_prep.readers.delimited.body import read_body
+from data_prep.readers.delimited.head import Head
+from data_prep.readers.in_memory import Run, recording_from_runs
+from data_prep.readers.request import Request
+from data_prep.recording import Recording
+from data_prep.text.numbers import to_numbers
+from data_prep.text.times import unix_unit_seconds
+
+
+def _start_and_rate(head: Head) -> tuple[datetime, float] | None:
+    if len(head.rows) < 3 or any(head.rows[2][1:]):
+        return None
+    start, rate = to_numbers(pd.Series([row[0] for row in head.rows[:2]], dtype=object), head.mark or ".")
+    if not (1 <= rate <= 1024 and rate.is_integer()):
+        return None
+    if unix_unit_seconds(start) == 1:
+        return datetime.fromtimestamp(start, UTC), float(rate)
+    try:
+        return datetime.strptime(head.rows[0][0], "%Y-%m-%d %H:%M:%S").replace(tzinfo=UTC), float(rate)
+    except ValueError:
+        return None
+
+
+def recognises(head: Head) -> bool:
+    return _start_and_rate(head) is not None
+
+
+def read(request: Request, head: Head) -> Recording:
+    preamble = _start_and_rate(head)
+    assert preamble is not None
+    start_time, fs = preamble[0], request.rate(preamble[1])
+    chosen = choose_channels(request, ["BVP"])
+    columns, _ = read_body(request, replace(head, lines_above=head.lines_above + 1), [0])
+    runs = [Run(0.0, {"ppg": columns[0][1:]})]
+    return recording_from_runs(request, runs, fs, ["BVP"], chosen, polarity="upright", start_time=start_time)

@@ -1,0 +1,222 @@
+"""WFDB records, single or multi-segment, whole or partly downloaded: MIMIC-I, -III, -IV and others."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from data_prep.errors import InputError
+from data_prep.readers.channels import candidates, choose_channels, distinct_names, missing_channel
+from data_prep.readers.polarity import turn_upright
+from data_prep.readers.rates import at_rate, common_rate
+from data_prep.readers.request import Request
+from data_prep.readers.units import mmhg_factor
+from data_prep.readers.wfdb.header import GAP, Header, read_header
+from data_prep.readers.wfdb.samples import frames_on_disk, read_frames
+from data_prep.recording import MAX_BLOCK_SAMPLES, Block, Recording
+
+SIMULATED_COMMENT = "simulated by bp-unet"
+_ABSENT, _LACKING = "with files absent", "without the signals needed"
+
+
+@dataclass(frozen=True)
+class _Segment:
+    path: Path
+    header: Header
+    first_frame: int
+    frames: int
+    chosen: dict[str, int]
+    abp_factor: float
+
+    def rate(self, role: str) -> float:
+        return self.header.frame_rate * self.header.signals[self.chosen[role]].per_frame
+
+
+def signal_names(header: Header) -> list[str]:
+    return distinct_names([signal.name for signal in header.signals])
+
+
+def _plan(request: Request, path: Path, header: Header, first_frame: int, frames: int | None) -> _Segment:
+    """Decide what to read of one segment. Raises FileNotFoundError if a needed signal file is absent."""
+    chosen = choose_channels(request, signal_names(header))
+    on_disk = {}
+    for role, index in list(chosen.items()):
+        file = path.with_name(header.signals[index].file)
+        try:
+            on_disk[role] = frames_on_disk(file, header)
+        except FileNotFoundError:
+            if role in request.required:
+                raise
+            request.note(f"some or all of the {role.upper()} is in signal files that are absent")
+            del chosen[role]
+    available = min(on_disk[role] for role in request.required)
+    declared = min(filter(None, (frames, header.frames)), default=available)
+    if available < declared:
+        lost_s = (declared - available) / header.frame_rate
+        request.note(f"the signal file of {path.stem} is cut short: its last {lost_s:.1f} s are missing")
+    frames = min(declared, available)
+    chosen = {role: index for role, index in chosen.items() if on_disk[role] >= frames}
+
+    factor: float | None = 1.0
+    if "abp" in chosen and frames:
+        index, count = chosen["abp"], min(frames, MAX_BLOCK_SAMPLES)
+        signal = header.signals[index]
+        factor = mmhg_factor(
+            request, signal.name, signal.unit, lambda: read_frames(path, header, [index], 0, count)[0]
+        )
+        if factor is None:
+            del chosen["abp"]
+    return _Segment(path, header, first_frame, frames, chosen, factor or 1.0)
+
+
+def _plan_single(request: Request, header: Header) -> _Segment:
+    if header.is_layout:
+        raise request.error("this is a layout header, which has no samples. Give the record's own header.")
+    try:
+        segment = _plan(request, request.path, header, 0, None)
+    except FileNotFoundError as error:
+        name = Path(error.filename).name
+        raise request.error(f"its signal file {name} is absent. Put it beside the header.") from None
+    if not segment.frames:
+        raise request.error("its signal file holds no samples. Fetch or export it again.")
+    return segment
+
+
+def _holds_required(request: Request, names: list[str]) -> bool:
+    return all(candidates(role, names, getattr(request.options, role)) for role in request.required)
+
+
+def _plan_segments(request: Request, master: Header) -> tuple[list[_Segment], list[str]]:
+    """The segments that can be read, and every signal name in the record."""
+    segments, problems = [], []
+    names: dict[str, None] = {}
+    passed_over = Counter[str]()
+    end = 0
+    for name, frames in master.segments:
+        first_frame, end = end, end + frames
+        if name == GAP:
+            continue
+        path = request.path.with_name(f"{name}.hea")
+        try:
+            header = read_header(path)
+            own_names = signal_names(header)
+            names.update(dict.fromkeys(own_names))
+            if frames and header.frame_rate != master.frame_rate:
+                raise InputError(f"{path}: its rate differs from the record's. Fetch both headers again.")
+            if frames and _holds_required(request, own_names):
+                segments.append(_plan(request, path, header, first_frame, frames))
+            elif frames:
+                passed_over[_LACKING] += 1
+        except FileNotFoundError:
+            passed_over[_ABSENT] += bool(frames)
+        except InputError as error:
+            problems.append(error)
+
+    listed = sum(name != GAP and frames > 0 for name, frames in master.segments)
+    tally = ", ".join(f"{count} {why}" for why, count in passed_over.items() if count)
+    segments = [segment for segment in segments if segment.frames]
+    if not segments:
+        raise problems[0] if problems else _nothing_to_read(request, list(names), listed, tally)
+    if tally:
+        request.note(f"of {listed} segments, these were left as gaps: {tally}")
+    for problem in problems:
+        request.note(f"a segment was left as a gap: {problem}")
+    if master.declared_segments != len(master.segments):
+        request.note(
+            f"the header declares {master.declared_segments} segments and lists {len(master.segments)}"
+        )
+    return segments, list(names)
+
+
+def _nothing_to_read(request: Request, names: list[str], listed: int, tally: str) -> InputError:
+    for role in request.required:
+        if names and not candidates(role, names, getattr(request.options, role)):
+            return missing_channel(request, role, names)
+    needed = " and ".join(role.upper() for role in request.required)
+    fix = "Fetch the absent files, or use" if _ABSENT in tally else "Use"
+    return request.error(f"no segment here holds {needed} (of {listed}: {tally}). {fix} another record.")
+
+
+def _blocks(request: Request, segments: list[_Segment], fs: float) -> Iterator[Block]:
+    damage, any_read = None, False
+    for segment in segments:
+        header = segment.header
+        per_frame = round(fs / header.frame_rate)
+        # Frames hold every signal of a file, so a wide one is read in shorter steps.
+        width = sum(signal.per_frame for signal in header.signals)
+        step = max(1, min(MAX_BLOCK_SAMPLES // per_frame, 8 * MAX_BLOCK_SAMPLES // width))
+        for first in range(0, segment.frames, step):
+            count = min(step, segment.frames - first)
+            try:
+                read = read_frames(segment.path, header, list(segment.chosen.values()), first, count)
+            except InputError as error:
+                damage = error
+                request.note(f"the rest of a segment was left as a gap: {error}")
+                break
+            signals = {
+                role: at_rate(values, segment.rate(role), fs, count * per_frame)
+                for role, values in zip(segment.chosen, read, strict=True)
+            }
+            if segment.abp_factor != 1:
+                signals["abp"] *= segment.abp_factor
+            any_read = True
+            yield Block((segment.first_frame + first) / header.frame_rate, fs, **signals)
+    if damage and not any_read:
+        raise damage
+
+
+def _subject(request: Request, header: Header) -> tuple[str | None, str | None]:
+    """The patient that a MIMIC record names, and the database in which that id is unique."""
+    for comment in header.comments:
+        if stated := re.fullmatch(r"subject_id (\d+)", comment):
+            return f"p{stated[1]}", "mimic4"
+    name, folder = request.path.stem, request.path.absolute().parent.name
+    if named := re.match(r"(p\d{6}|s\d{5})-\d{4}-\d\d-\d\d", name):
+        return named[1], "mimic3"
+    if re.fullmatch(r"3\d{6}_\d{4}", name) and re.fullmatch(r"p\d{6}", folder):
+        return folder, "mimic3"
+    if re.fullmatch(r"3\d{6}", folder) and name.partition("_")[0] == folder:
+        request.note("unmatched MIMIC-III names no patients: each record counts as one, so some may leak")
+        return folder, "mimic3-unmatched"
+    return None, None
+
+
+def read(request: Request) -> Recording:
+    master = read_header(request.path)
+    if master.is_numerics:
+        raise request.error(
+            "this is a numerics record, with trends and cuff readings but no waveform. "
+            "Give the waveform record, whose name lacks the final n."
+        )
+    if master.segments:
+        segments, names = _plan_segments(request, master)
+        frames = sum(length for _, length in master.segments)
+    else:
+        segments, names = [_plan_single(request, master)], signal_names(master)
+        frames = segments[0].frames
+
+    ppg_fs = request.rate(max(segment.rate("ppg") for segment in segments))
+    fs = common_rate(ppg_fs, {segment.rate(role) for segment in segments for role in segment.chosen})
+    frames_by_name = {role: Counter[str]() for role in request.roles}
+    for segment in segments:
+        for role, index in segment.chosen.items():
+            frames_by_name[role][segment.header.signals[index].name or str(index + 1)] += segment.frames
+    channels = {role: counts.most_common(1)[0][0] for role, counts in frames_by_name.items() if counts}
+    recording = Recording(
+        name=request.ref.name,
+        path=request.path,
+        fs=fs,
+        duration_s=frames / master.frame_rate,
+        channels=channels,
+        blocks=lambda: _blocks(request, segments, fs),
+        all_channels=names,
+        start_time=master.start_time,
+        notes=request.notes,
+        simulated=any(SIMULATED_COMMENT in line for line in master.comments + segments[0].header.comments),
+    )
+    subject, id_space = _subject(request, master)
+    # A simulated p000001 is not MIMIC's.
+    recording = replace(recording, subject=subject, id_space=None if recording.simulated else id_space)
+    from_monitor = channels["ppg"].casefold() == "pleth"
+    return turn_upright(request, recording, "upright" if from_monitor else None)

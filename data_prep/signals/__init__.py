@@ -1,0 +1,1 @@
+"""Arithmetic on signals: rates, filters, beats, pressures, alignment and fingerprints."""
