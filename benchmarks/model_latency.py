@@ -20,7 +20,7 @@ from bp_unet.deploy.int8 import quantise
 from bp_unet.deploy.metadata import stand_alone
 from bp_unet.deploy.onnx_export import to_onnx
 from bp_unet.deploy.runtime import runner
-from bp_unet.deploy.source import read_source
+from bp_unet.deploy.starting_graph import read_source
 from bp_unet.model_info import ModelInfo
 from bp_unet.models.build import build_network
 

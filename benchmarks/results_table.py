@@ -24,7 +24,7 @@ from bp_unet.cli.main import run_command
 from bp_unet.deploy.costs import latency_s
 from bp_unet.deploy.examples import example_inputs
 from bp_unet.deploy.runtime import runner
-from bp_unet.deploy.source import read_source
+from bp_unet.deploy.starting_graph import read_source
 from bp_unet.model_info import PRESSURES
 
 EPOCHS = 5

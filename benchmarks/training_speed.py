@@ -26,7 +26,7 @@ from bp_unet.provenance import describe_training
 from bp_unet.training import fit, networks, settings
 from bp_unet.training.datamodule import WaveData
 from bp_unet.training.module import WaveModule
-from bp_unet.training.subjects import partition
+from bp_unet.training.partition import partition
 from data_prep.dataset.reader import Dataset
 from data_prep.simulate import write_cohort
 

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from bp_unet.evaluation.api import score
     from bp_unet.inference.predictor import Prediction, Predictor
-    from bp_unet.inference.rows import Update
     from bp_unet.inference.stream import Stream
+    from bp_unet.inference.updates import Update
     from bp_unet.loading import load
     from data_prep.errors import InputError
 
@@ -19,7 +19,7 @@ _HOMES = {
     "Prediction": "bp_unet.inference.predictor",
     "Predictor": "bp_unet.inference.predictor",
     "Stream": "bp_unet.inference.stream",
-    "Update": "bp_unet.inference.rows",
+    "Update": "bp_unet.inference.updates",
     "load": "bp_unet.loading",
     "score": "bp_unet.evaluation.api",
 }

@@ -28,7 +28,7 @@ class ModelInfo:
     parameters: int = 0
     simulated: bool = False  # trained on simulated data
     provenance: dict[str, Any] = field(default_factory=dict)  # see bp_unet.provenance
-    intervals: dict[str, Any] = field(default_factory=dict)  # see bp_unet.inference.intervals
+    intervals: dict[str, Any] = field(default_factory=dict)  # see bp_unet.scoring.intervals
     training: dict[str, Any] = field(default_factory=dict)  # budget, seed, fold, validation scores
     format_version: int = FORMAT_VERSION
 

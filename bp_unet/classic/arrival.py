@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bp_unet.classic.beat_table import ARRIVAL_POINTS, Recipe, beat_columns
-from bp_unet.classic.remembering import remembered
+from bp_unet.classic.window_cache import remembered
 from bp_unet.model_info import PRESSURES, ModelInfo
 
 MIN_READINGS = 3  # a line through two points would fit their noise exactly

@@ -7,11 +7,11 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from bp_unet.classic.ecg_points import find_ecg_points
-from bp_unet.classic.pairing import pair_beats
-from bp_unet.classic.pulse_points import Pulses, find_pulses, matched_filter_point, slope_sum_point
+from bp_unet.classic.fiducials.ecg_points import find_ecg_points
+from bp_unet.classic.fiducials.pairing import pair_beats
+from bp_unet.classic.fiducials.pulse_points import Pulses, find_pulses, matched_filter_point, slope_sum_point
+from bp_unet.classic.fiducials.spans import FINE_FS, value_at
 from bp_unet.classic.pulse_shape import shape_features
-from bp_unet.classic.spans import FINE_FS, value_at
 from data_prep.quality import published as quality
 from data_prep.signals.clipped_peaks import repair_clipped_peaks
 from data_prep.signals.filters import wavelet

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from bp_unet.classic.ampd import ampd_peaks
 from bp_unet.classic.beat_table import Recipe, beat_columns
-from bp_unet.classic.remembering import remembered
+from bp_unet.classic.fiducials.ampd import ampd_peaks
 from bp_unet.classic.settings import needs_ecg
+from bp_unet.classic.window_cache import remembered
 from data_prep.signals.filters import fft_band
 
 _ARRIVALS = ("pat_foot_s", "pat_steepest_s", "pat_peak_s")

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from bp_unet.classic.pulse_points import Pulses
-from bp_unet.classic.spans import FINE_FS, crossing, value_at
+from bp_unet.classic.fiducials.pulse_points import Pulses
+from bp_unet.classic.fiducials.spans import FINE_FS, crossing, value_at
 
 
 def shape_features(pulses: Pulses) -> dict[str, np.ndarray]:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bp_unet.classic.pairing import nearest
+from bp_unet.classic.fiducials.pairing import nearest
 from data_prep.quality.published import weak_beats
 from data_prep.signals.pressure import beat_pressures
 

@@ -52,8 +52,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _print(metrics: dict[str, Any]) -> None:
     from bp_unet.cli.terminal import print_table, say
-    from bp_unet.evaluation import tables
-    from bp_unet.evaluation.verdict import remarks, verdict
+    from bp_unet.evaluation.report import tables
+    from bp_unet.evaluation.report.verdict import remarks, verdict
 
     for comparison in metrics["comparisons"]:
         say(f"\n{tables.heading(comparison)}")

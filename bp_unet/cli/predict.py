@@ -13,8 +13,8 @@ from bp_unet.cli.read_options import add_read_arguments, read_options
 from data_prep.errors import InputError
 
 if TYPE_CHECKING:
-    from bp_unet.inference.job import Job
-    from bp_unet.inference.rows import Rows
+    from bp_unet.inference.updates import Rows
+    from bp_unet.predict.job import Job
 
 EXAMPLE = """\
   bp-unet predict my.csv --fs 64 --out out
@@ -66,10 +66,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _open_job(args: argparse.Namespace, undo: ExitStack) -> "Job":
-    from bp_unet.inference.cuff_file import read_readings
-    from bp_unet.inference.job import Job
-    from bp_unet.inference.piped import Pipe
     from bp_unet.loading import load
+    from bp_unet.predict.cuff_file import read_readings
+    from bp_unet.predict.job import Job
+    from bp_unet.predict.piped import Pipe
     from data_prep.readers import open_recording
 
     predictor = load(args.model)
@@ -97,7 +97,7 @@ class _LivePrinter:
 
     def __call__(self, rows: "Rows") -> None:
         from bp_unet.inference.caveats import NOT_A_DEVICE, caveats
-        from bp_unet.inference.rows import to_table
+        from bp_unet.inference.updates import to_table
 
         table, predictor = to_table([rows.columns]), self._job.predictor
         self.warn_once([NOT_A_DEVICE, *caveats(predictor.info, predictor.cuff_engine.info, table)])
@@ -116,7 +116,7 @@ class _LivePrinter:
 
 def _print_summary(summary: dict[str, Any], out: Path) -> None:
     from bp_unet.cli.terminal import print_table, say, warn
-    from bp_unet.inference.summary import headline, reference_table
+    from bp_unet.predict.summary import headline, reference_table
 
     for note in summary["notes"][:MAX_WARNINGS]:
         warn(note)
@@ -139,8 +139,8 @@ def run(args: argparse.Namespace) -> None:
 
 def _predict(args: argparse.Namespace, undo: ExitStack) -> None:
     from bp_unet.cli.terminal import progress_bar
-    from bp_unet.inference.cuff_file import read_readings
-    from bp_unet.inference.patterns import Rules
+    from bp_unet.predict.cuff_file import read_readings
+    from bp_unet.predict.episodes import Rules
     from data_prep.atomic import refuse_existing
 
     piped = args.recording == "-"

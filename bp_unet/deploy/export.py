@@ -8,14 +8,15 @@ from pathlib import Path
 import numpy as np
 from onnx import ModelProto
 
-from bp_unet.deploy import c_build, validation
+from bp_unet.deploy import validation
+from bp_unet.deploy.c import build as c_build
 from bp_unet.deploy.costs import latency_s, multiply_adds
 from bp_unet.deploy.examples import example_inputs
 from bp_unet.deploy.int8 import int8_share, quantisable, quantise
 from bp_unet.deploy.metadata import cautions, is_int8, precision, stand_alone
 from bp_unet.deploy.pressure_outputs import has_pressures, with_pressures
 from bp_unet.deploy.runtime import runner
-from bp_unet.deploy.source import Source, read_source
+from bp_unet.deploy.starting_graph import Source, read_source
 from bp_unet.deploy.validation import PressureGaps, Report, Sample, Scores
 from bp_unet.deploy.vectors import Vectors, make_vectors, vectors_json, vectors_path
 from bp_unet.model_info import ModelInfo
@@ -124,7 +125,7 @@ def _notes(model: ModelProto, info: ModelInfo) -> list[str]:
 
 
 def _write_c(model: ModelProto, vectors: Vectors, folder: Path, result: Exported) -> None:
-    from bp_unet.deploy.c_source import c_files  # the generator takes a second to import
+    from bp_unet.deploy.c.source import c_files  # the generator takes a second to import
 
     for name, text in c_files(model, result.info, vectors).items():
         (folder / name).write_text(text, encoding="utf-8", newline="\n")

@@ -8,11 +8,11 @@ import pandas as pd
 from onnx import ModelProto
 
 from bp_unet.deploy.runtime import Arrays, runner
-from bp_unet.evaluation.cuff_history import cuff_history
-from bp_unet.inference.on_dataset import draw_readings, predict_windows
 from bp_unet.inference.predictor import Predictor
 from bp_unet.model_info import PRESSURES, ModelInfo
 from bp_unet.provenance import is_intact, training_median
+from bp_unet.scoring.cuff_history import cuff_history
+from bp_unet.scoring.on_dataset import draw_readings, predict_windows
 from data_prep.dataset.reader import Dataset
 from data_prep.errors import InputError
 from data_prep.signals.pressure import window_pressures

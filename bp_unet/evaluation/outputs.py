@@ -6,7 +6,7 @@ from typing import Any
 
 from bp_unet.evaluation.comparison import Evaluation
 from bp_unet.evaluation.predictions_file import write_predictions
-from bp_unet.evaluation.report import render_report
+from bp_unet.evaluation.report.page import render_report
 from bp_unet.evaluation.summary import summarise
 
 PREDICTIONS, METRICS, REPORT = "predictions.csv", "metrics.json", "report.html"

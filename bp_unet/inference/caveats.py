@@ -2,8 +2,8 @@
 
 import pandas as pd
 
+from bp_unet.inference.doubt import typical_error
 from bp_unet.inference.stream import SHORTEST_S, Stream
-from bp_unet.inference.widths import typical_error
 from bp_unet.model_info import ModelInfo
 from data_prep.errors import InputError
 

@@ -14,8 +14,8 @@ from bp_unet.inference.backend import (
     Network,
     PersonalEstimator,
 )
+from bp_unet.inference.doubt import check_intervals, half_widths
 from bp_unet.inference.frames import Frames, cover, fit_length
-from bp_unet.inference.widths import check_intervals, half_widths
 from data_prep.signals.pressure import window_pressures
 
 BATCH = 32  # larger batches leave the cache and run slower

@@ -13,8 +13,8 @@ from bp_unet.inference.backend import Backend
 from bp_unet.inference.caveats import caveats, check_finished
 from bp_unet.inference.cuff import as_readings
 from bp_unet.inference.engine import Engine
-from bp_unet.inference.rows import to_table
 from bp_unet.inference.stream import Stream, as_signal
+from bp_unet.inference.updates import to_table
 from data_prep.readers.polarity import judge_polarity
 
 

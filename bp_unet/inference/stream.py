@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bp_unet.inference.calibration import Calibration
 from bp_unet.inference.cuff import Reading, as_readings
 from bp_unet.inference.cutter import Cut, Cutter
 from bp_unet.inference.engine import Engine, Estimates
 from bp_unet.inference.frames import OVERLAP_S, Frames, fade_in
-from bp_unet.inference.rows import Rows, Update, to_columns
+from bp_unet.inference.pairing import Calibration
+from bp_unet.inference.updates import Rows, Update, to_columns
 from data_prep.errors import InputError
 from data_prep.quality.ppg import ppg_reasons
 from data_prep.readers.request import MAX_FS, MIN_FS

@@ -5,7 +5,7 @@ import pandas as pd
 
 from bp_unet.model_info import ModelInfo
 from bp_unet.training.augment import Augmentation, stretch_rows
-from bp_unet.training.subjects import training_medians
+from bp_unet.training.partition import training_medians
 from data_prep.dataset.reader import Dataset
 from data_prep.errors import InputError
 

@@ -11,16 +11,16 @@ from typing import Any
 import pandas as pd
 
 from bp_unet import checkpoint
-from bp_unet.inference.intervals import fit_intervals
 from bp_unet.inference.predictor import Predictor
 from bp_unet.model_info import ModelInfo
 from bp_unet.provenance import describe_training
+from bp_unet.scoring.intervals import fit_intervals
 from bp_unet.training import fit, networks, run_folder
 from bp_unet.training.datamodule import WaveData
 from bp_unet.training.module import WaveModule
+from bp_unet.training.partition import Partition, fold_count, partition
 from bp_unet.training.scores import score_windows
 from bp_unet.training.settings import flatten
-from bp_unet.training.subjects import Partition, fold_count, partition
 from data_prep.dataset.reader import Dataset
 from data_prep.errors import InputError
 

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from scipy.stats import pearsonr
 
-from bp_unet.inference.on_dataset import draw_readings, predict_windows, sample_evenly
 from bp_unet.inference.predictor import Predictor
 from bp_unet.model_info import PRESSURES
+from bp_unet.scoring.on_dataset import draw_readings, predict_windows, sample_evenly
 from bp_unet.training.cuff_crops import VAL_CUFF_EVERY_S
-from bp_unet.training.subjects import training_medians
+from bp_unet.training.partition import training_medians
 from data_prep.dataset.reader import Dataset
 
 COLUMNS = list(PRESSURES)

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bp_unet.classic.pairing import nearest
+from bp_unet.classic.fiducials.pairing import nearest
 from bp_unet.cli.main import main
 from data_prep.simulate import simulate_record, write_segment
 

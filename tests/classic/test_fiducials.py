@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 
 from bp_unet.classic import beat_table as beat_table_module
 from bp_unet.classic.beat_table import BASELINES, Recipe, beat_columns, beat_table
-from bp_unet.classic.ecg_points import DETECTORS, find_ecg_points
-from bp_unet.classic.pairing import nearest, pair_beats
+from bp_unet.classic.fiducials.ecg_points import DETECTORS, find_ecg_points
+from bp_unet.classic.fiducials.pairing import nearest, pair_beats
 from data_prep.simulate import Person, simulate_record
 
 FS = 125.0

@@ -9,8 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bp_unet.cli.main import main
-from bp_unet.deploy import c_build, c_source
-from bp_unet.deploy.arena import Buffer, plan_arena
+from bp_unet.deploy.c import build as c_build
+from bp_unet.deploy.c import source as c_source
+from bp_unet.deploy.c.arena import Buffer, plan_arena
 from data_prep.simulate import simulate_record
 
 needs_compiler = pytest.mark.skipif(not shutil.which("cc"), reason="no C compiler")

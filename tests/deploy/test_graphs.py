@@ -10,7 +10,7 @@ from bp_unet.deploy.costs import multiply_adds
 from bp_unet.deploy.graph import why_not_plain
 from bp_unet.deploy.pressure_outputs import with_pressures
 from bp_unet.deploy.runtime import runner
-from bp_unet.deploy.source import read_source
+from bp_unet.deploy.starting_graph import read_source
 from bp_unet.model_info import ModelInfo
 from bp_unet.models.front_end import FrontEnd
 from data_prep.simulate import Person, simulate_record

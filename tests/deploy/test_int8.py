@@ -9,7 +9,7 @@ import bp_unet
 from bp_unet.cli.main import main
 from bp_unet.deploy import export as export_module
 from bp_unet.deploy.validation import Scores, guard_int8
-from bp_unet.inference.on_dataset import predict_windows
+from bp_unet.scoring.on_dataset import predict_windows
 from data_prep.dataset.reader import Dataset
 from data_prep.errors import InputError
 

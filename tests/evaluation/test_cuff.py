@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from pytest import approx
 
-from bp_unet.evaluation.cuff_history import cuff_history
 from bp_unet.evaluation.without_ppg import without_ppg
-from bp_unet.inference.on_dataset import draw_readings
+from bp_unet.scoring.cuff_history import cuff_history
+from bp_unet.scoring.on_dataset import draw_readings
 
 
 def test_the_held_reading_by_a_plain_loop(run, add_model, ward):

@@ -7,8 +7,8 @@ import pytest
 from pytest import approx
 
 from bp_unet.evaluation.api import score
-from bp_unet.evaluation.folds import fold_identities
 from bp_unet.provenance import describe_training
+from bp_unet.scoring.folds import fold_identities
 from data_prep.errors import InputError
 
 

@@ -3,7 +3,7 @@ from datetime import datetime
 import pytest
 
 from bp_unet import InputError
-from bp_unet.inference.cuff_file import read_readings
+from bp_unet.predict.cuff_file import read_readings
 
 START = datetime(2024, 3, 25, 23, 50)
 

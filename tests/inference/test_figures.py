@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from bp_unet.inference.cuff import Reading
-from bp_unet.inference.patterns import Rules, by_minute, day_and_night, find_episodes
-from bp_unet.inference.reference import score_reference
+from bp_unet.predict.episodes import Rules, by_minute, day_and_night, find_episodes
+from bp_unet.predict.spot_checks import score_reference
 
 
 def table_of(sbp):

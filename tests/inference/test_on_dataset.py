@@ -3,12 +3,12 @@ import pandas as pd
 import pytest
 
 from bp_unet import InputError
-from bp_unet.inference import on_dataset
-from bp_unet.inference.intervals import ageing_curve, conformal_quantile, fit_intervals
-from bp_unet.inference.on_dataset import draw_readings, predict_windows
+from bp_unet.inference.doubt import half_widths
 from bp_unet.inference.predictor import Predictor
-from bp_unet.inference.widths import half_widths
 from bp_unet.model_info import ModelInfo
+from bp_unet.scoring import on_dataset
+from bp_unet.scoring.intervals import ageing_curve, conformal_quantile, fit_intervals
+from bp_unet.scoring.on_dataset import draw_readings, predict_windows
 from data_prep.dataset.reader import Dataset
 
 PRESSURES = ["sbp", "dbp", "map"]

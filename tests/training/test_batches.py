@@ -15,8 +15,8 @@ from bp_unet.training.cuff_crops import CuffCrops
 from bp_unet.training.datamodule import TrainingBatches
 from bp_unet.training.losses import WaveLoss
 from bp_unet.training.module import rate_factor
+from bp_unet.training.partition import partition
 from bp_unet.training.scores import _summary
-from bp_unet.training.subjects import partition
 from data_prep.dataset.reader import Dataset
 from data_prep.simulate import simulate_record
 

@@ -63,7 +63,7 @@ def test_two_processes_validate_as_one_does(sim_dataset, sim_run, tmp_path):
     from bp_unet.training.datamodule import WaveData
     from bp_unet.training.fit import build_trainer
     from bp_unet.training.module import WaveModule
-    from bp_unet.training.subjects import partition
+    from bp_unet.training.partition import partition
     from data_prep.dataset.reader import Dataset
 
     config = settings.checked(settings.compose(["data.path=x", "out=y", *TINY, "optimizer.average_decay=0"]))

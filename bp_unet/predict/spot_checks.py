@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bp_unet.inference.calibration import REACH_S
 from bp_unet.inference.cuff import Reading
+from bp_unet.inference.pairing import REACH_S
 from bp_unet.model_info import PRESSURES
 
 NEAR_S = 30.0  # about as long as a cuff takes

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bp_unet.evaluation import tables
 from bp_unet.evaluation.comparison import Answers, Comparison, Evaluation
-from bp_unet.evaluation.plots import Painter, Panel
-from bp_unet.evaluation.verdict import ranked_models, remarks, verdict
-from bp_unet.inference.page import render
+from bp_unet.evaluation.report import tables
+from bp_unet.evaluation.report.plots import Painter, Panel
+from bp_unet.evaluation.report.verdict import ranked_models, remarks, verdict
 from bp_unet.model_info import PRESSURES
+from bp_unet.pages.render import render
 
 MOST_DETAILED = 4  # a large sweep's other models are in the tables and in metrics.json
 
@@ -108,5 +108,9 @@ def render_report(evaluation: Evaluation, metrics: dict[str, Any]) -> str:
             }
         )
     return render(
-        "bp_unet.evaluation", "report.html.j2", metrics=metrics, sections=sections, remarks=remarks(metrics)
+        "bp_unet.evaluation.report",
+        "report.html.j2",
+        metrics=metrics,
+        sections=sections,
+        remarks=remarks(metrics),
     )

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage, signal
 
-from bp_unet.classic.ampd import ampd_peaks
-from bp_unet.classic.smoothing import butterworth
-from bp_unet.classic.spans import FINE_FS, crossing, highest, inner_peak, value_at
+from bp_unet.classic.fiducials.ampd import ampd_peaks
+from bp_unet.classic.fiducials.smoothing import butterworth
+from bp_unet.classic.fiducials.spans import FINE_FS, crossing, highest, inner_peak, value_at
 from data_prep.signals.resample import resample
 
 LOW_PASS_HZ = 10.0

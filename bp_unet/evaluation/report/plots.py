@@ -11,7 +11,7 @@ from matplotlib.colors import LinearSegmentedColormap, LogNorm
 from matplotlib.figure import Figure
 
 from bp_unet.evaluation.waves import WaveExample
-from bp_unet.inference.page import COLOURS
+from bp_unet.pages.render import COLOURS
 
 _MODEL, _NAIVE, _OTHER, _INK = (COLOURS[role] for role in ("model", "naive", "other", "ink"))
 _DENSITY = LinearSegmentedColormap.from_list("density", ["#b5d4ee", _MODEL, "#082a47"])

@@ -10,9 +10,9 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from onnx import ModelProto
 
 from bp_unet import __version__
-from bp_unet.deploy.arena import Buffer, plan_arena
-from bp_unet.deploy.c_build import CORTEX_M4_FLAGS, CROSS, FILES, FLAGS
-from bp_unet.deploy.c_graph import for_c
+from bp_unet.deploy.c.arena import Buffer, plan_arena
+from bp_unet.deploy.c.build import CORTEX_M4_FLAGS, CROSS, FILES, FLAGS
+from bp_unet.deploy.c.graph import for_c
 from bp_unet.deploy.metadata import MEANINGS, notice
 from bp_unet.deploy.vectors import Vectors
 from bp_unet.model_info import ModelInfo
@@ -91,7 +91,7 @@ def _floats(values: np.ndarray) -> str:
 def c_files(model: ModelProto, info: ModelInfo, vectors: Vectors) -> dict[str, str]:
     """The text of each of FILES."""
     templates = Environment(
-        loader=PackageLoader("bp_unet.deploy"),
+        loader=PackageLoader("bp_unet.deploy.c"),
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,

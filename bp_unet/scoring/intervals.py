@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bp_unet.inference.on_dataset import draw_readings, predict_windows, sample_evenly
 from bp_unet.inference.predictor import Predictor
 from bp_unet.model_info import PRESSURES
+from bp_unet.scoring.on_dataset import draw_readings, predict_windows, sample_evenly
 from data_prep.dataset.reader import Dataset
 
 COVERAGE = 0.9

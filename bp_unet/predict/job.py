@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from bp_unet.inference import wave_file
 from bp_unet.inference.caveats import check_finished
 from bp_unet.inference.cuff import Reading
-from bp_unet.inference.patterns import Rules
 from bp_unet.inference.predictor import Predictor
-from bp_unet.inference.rows import Rows, to_table
 from bp_unet.inference.stream import MAX_DAYS
-from bp_unet.inference.summary import summarise
-from bp_unet.inference.trend import thin, time_axis
+from bp_unet.inference.updates import Rows, to_table
+from bp_unet.predict import wave_file
+from bp_unet.predict.episodes import Rules
+from bp_unet.predict.summary import summarise
+from bp_unet.predict.trend import thin, time_axis
 from data_prep.atomic import atomic_folder
 from data_prep.errors import InputError
 from data_prep.recording import Block, Recording
@@ -65,8 +65,8 @@ class Job:
         self, out: Path, overwrite: bool, reference: list[Reading], rules: Rules, seen: Callable[[Rows], None]
     ) -> dict[str, Any]:
         """Fill the folder `out`, and give its summary.json. `seen` is told of each batch as it is done."""
-        from bp_unet.inference.plot import write_plot  # matplotlib is slow to import
-        from bp_unet.inference.summary_page import write_page
+        from bp_unet.predict.plot import write_plot  # matplotlib is slow to import
+        from bp_unet.predict.summary_page import write_page
 
         recording, gives_wave = self.recording, self.predictor.engine.gives_wave
         with atomic_folder(out, overwrite) as folder:

@@ -8,10 +8,10 @@ import pandas as pd
 
 from bp_unet.inference.caveats import NOT_A_DEVICE, caveats
 from bp_unet.inference.cuff import Reading
-from bp_unet.inference.patterns import Rules, by_minute, day_and_night, find_episodes
 from bp_unet.inference.predictor import Predictor
-from bp_unet.inference.reference import score_reference
 from bp_unet.model_info import PRESSURES
+from bp_unet.predict.episodes import Rules, by_minute, day_and_night, find_episodes
+from bp_unet.predict.spot_checks import score_reference
 from data_prep.recording import Recording
 
 FORMAT_VERSION = 1

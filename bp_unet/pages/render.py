@@ -10,7 +10,7 @@ COLOURS = {"model": "#1565a8", "naive": "#8a8f98", "other": "#d97706", "ink": "#
 def render(package: str, template: str, **values: Any) -> str:
     """Fill `template`, from the templates/ of `package`. It may extend page.html.j2."""
     templates = Environment(
-        loader=ChoiceLoader([PackageLoader(package), PackageLoader("bp_unet.inference")]),
+        loader=ChoiceLoader([PackageLoader(package), PackageLoader("bp_unet.pages")]),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,

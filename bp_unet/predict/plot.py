@@ -10,10 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bp_unet.inference.cuff import Reading
-from bp_unet.inference.page import COLOURS
-from bp_unet.inference.summary import headline
-from bp_unet.inference.trend import Trend
-from bp_unet.inference.wave_file import Example
+from bp_unet.pages.render import COLOURS
+from bp_unet.predict.summary import headline
+from bp_unet.predict.trend import Trend
+from bp_unet.predict.wave_file import Example
 
 LINE_COLOURS = {"sbp": COLOURS["model"], "map": COLOURS["ink"], "dbp": "#0f8b7d"}
 

@@ -1,4 +1,4 @@
-"""Reading ModelInfo.intervals, which bp_unet.inference.intervals fits.
+"""Reading ModelInfo.intervals, which bp_unet.scoring.intervals fits.
 
     {"coverage": 0.9, "subjects": 6,
      "uncalibrated": {"half_width": [sbp, dbp, map], "mae": [sbp, dbp, map]},

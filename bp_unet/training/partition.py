@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from bp_unet.evaluation.folds import fold_identities
 from bp_unet.model_info import PRESSURES, ModelInfo
 from bp_unet.provenance import training_median, with_copies
+from bp_unet.scoring.folds import fold_identities
 from data_prep.dataset.reader import Dataset
 from data_prep.errors import InputError
 

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from bp_unet.inference.cuff import Reading
-from bp_unet.inference.page import render
-from bp_unet.inference.patterns import Rules, night_clock
-from bp_unet.inference.summary import duration_text, headline, reference_table
-from bp_unet.inference.trend import DAY_S, Trend, time_axis, time_text
 from bp_unet.model_info import PRESSURES
+from bp_unet.pages.render import render
+from bp_unet.predict.episodes import Rules, night_clock
+from bp_unet.predict.summary import duration_text, headline, reference_table
+from bp_unet.predict.trend import DAY_S, Trend, time_axis, time_text
 
 SIZE = 1000  # of the chart's own square, which the page stretches
 _STRIP = 50  # the refused share, along the bottom
@@ -87,7 +87,7 @@ def write_page(
     for kind in ("low", "high"):
         spans[kind] = [(e["start_s"], e["end_s"]) for e in summary["episodes"] if e["kind"] == kind]
     page = render(
-        "bp_unet.inference",
+        "bp_unet.predict",
         "summary.html.j2",
         summary=summary,
         headline=headline(summary),

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bp_unet.inference.rows import Rows
+from bp_unet.inference.updates import Rows
 
 NAME = "abp"
 _FILES = (f"{NAME}.hea", f"{NAME}.dat")

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage, signal
 
-from bp_unet.classic.smoothing import butterworth
-from bp_unet.classic.spans import FINE_FS, highest, value_at
+from bp_unet.classic.fiducials.smoothing import butterworth
+from bp_unet.classic.fiducials.spans import FINE_FS, highest, value_at
 from data_prep.quality.published import remove_moving_average
 from data_prep.signals.blocks import bridged
 from data_prep.signals.resample import resample

@@ -1,0 +1,1 @@
+"""Finding the landmarks of each PPG pulse and ECG complex."""

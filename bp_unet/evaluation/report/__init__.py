@@ -1,0 +1,1 @@
+"""The metrics as a verdict, tables, plots and report.html."""
