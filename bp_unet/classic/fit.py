@@ -16,8 +16,8 @@ from bp_unet.classic.regressors import Part
 from bp_unet.classic.settings import checked_settings, needs_ecg
 from bp_unet.classic.store import FILE_NAME, save_classic
 from bp_unet.model_info import PRESSURES, ModelInfo
-from bp_unet.scoring.on_dataset import sample_evenly
 from data_prep.dataset.reader import Dataset
+from data_prep.dataset.selection import sample_evenly
 from data_prep.errors import InputError
 from data_prep.quality.published import beat_abnormality, out_of_range
 

@@ -10,7 +10,8 @@ from bp_unet.classic.beat_table import beat_table
 from data_prep.errors import InputError
 from data_prep.quality.ppg import ppg_reasons
 from data_prep.recording import Recording
-from data_prep.signals.blocks import chunks, true_runs
+from data_prep.signals.blocks import resampled_blocks
+from data_prep.signals.windows import true_runs
 
 SHORTEST_RUN_S = 2.0
 _JUDGED_S = 8.0
@@ -34,14 +35,14 @@ def recording_features(
 ) -> pd.DataFrame:
     """A row a whole beat. The columns are the same with or without ECG."""
     tables = []
-    for chunk in chunks(recording.blocks()):
-        ecg = np.full(len(chunk.ppg), np.nan) if chunk.ecg is None else chunk.ecg
-        for start, stop in true_runs(np.isfinite(chunk.ppg)):
-            if stop - start >= SHORTEST_RUN_S * chunk.fs:
-                start_s = chunk.start_s + start / chunk.fs
-                tables.append(_run_features(chunk.ppg[start:stop], ecg[start:stop], chunk.fs, start_s))
+    for block in resampled_blocks(recording.blocks()):
+        ecg = np.full(len(block.ppg), np.nan) if block.ecg is None else block.ecg
+        for start, stop in true_runs(np.isfinite(block.ppg)):
+            if stop - start >= SHORTEST_RUN_S * block.fs:
+                start_s = block.start_s + start / block.fs
+                tables.append(_run_features(block.ppg[start:stop], ecg[start:stop], block.fs, start_s))
         if report:
-            report(chunk.end_s, recording.duration_s)
+            report(block.end_s, recording.duration_s)
     tables = [table for table in tables if len(table)]
     if not tables:
         raise InputError(

@@ -14,7 +14,7 @@ from data_prep.errors import InputError
 
 if TYPE_CHECKING:
     from bp_unet.inference.updates import Rows
-    from bp_unet.predict.job import Job
+    from bp_unet.predict.job import RecordingJob
 
 EXAMPLE = """\
   bp-unet predict my.csv --fs 64 --out out
@@ -65,10 +65,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--night", type=_night, metavar="FROM-TO", help="hours of sleep (default: 22:00-06:00)")
 
 
-def _open_job(args: argparse.Namespace, undo: ExitStack) -> "Job":
+def _open_job(args: argparse.Namespace, undo: ExitStack) -> "RecordingJob":
     from bp_unet.loading import load
     from bp_unet.predict.cuff_file import read_readings
-    from bp_unet.predict.job import Job
+    from bp_unet.predict.job import RecordingJob
     from bp_unet.predict.piped import Pipe
     from data_prep.readers import open_recording
 
@@ -85,13 +85,13 @@ def _open_job(args: argparse.Namespace, undo: ExitStack) -> "Job":
         events = recording.blocks()
     recording.start_time = args.start or recording.start_time
     cuff = read_readings(args.cuff, recording.start_time, notes) if args.cuff else []
-    return Job(predictor, recording, events, cuff, notes)
+    return RecordingJob(predictor, recording, events, cuff, notes)
 
 
 class _LivePrinter:
     """Rows of pressure.csv on standard output as they come, and every message on standard error."""
 
-    def __init__(self, job: "Job") -> None:
+    def __init__(self, job: "RecordingJob") -> None:
         self._job, self._said = job, set[str]()
         self._started = False
 

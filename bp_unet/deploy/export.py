@@ -16,7 +16,7 @@ from bp_unet.deploy.int8 import int8_share, quantisable, quantise
 from bp_unet.deploy.metadata import cautions, is_int8, precision, stand_alone
 from bp_unet.deploy.pressure_outputs import has_pressures, with_pressures
 from bp_unet.deploy.runtime import runner
-from bp_unet.deploy.starting_graph import Source, read_source
+from bp_unet.deploy.starting_graph import StartingGraph, read_source
 from bp_unet.deploy.validation import PressureGaps, Report, Sample, Scores
 from bp_unet.deploy.vectors import Vectors, make_vectors, vectors_json, vectors_path
 from bp_unet.model_info import ModelInfo
@@ -78,7 +78,7 @@ def _check_options(options: ExportOptions) -> None:
         c_build.host_compiler()
 
 
-def _check_source(source: Source, options: ExportOptions) -> None:
+def _check_source(source: StartingGraph, options: ExportOptions) -> None:
     if options.int8 and is_int8(source.model):
         raise InputError(f"{source.path} is int8 already. Leave out --int8, or start from the run folder.")
     if options.int8 and not quantisable(source.model):

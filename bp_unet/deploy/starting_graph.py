@@ -15,14 +15,14 @@ from data_prep.errors import InputError
 
 
 @dataclass(frozen=True)
-class Source:
+class StartingGraph:
     path: Path
     model: ModelProto
     info: ModelInfo
     torch_difference_mmhg: float | None  # None if it was an ONNX file already
 
 
-def _read_onnx(path: Path) -> Source:
+def _read_onnx(path: Path) -> StartingGraph:
     network = OnnxNetwork(path)
     model = onnx.load_from_string(path.read_bytes())
     why = why_not_plain(model)
@@ -31,10 +31,10 @@ def _read_onnx(path: Path) -> Source:
     if why:
         raise InputError(f"{path} was changed after export: {why}. Export from the run folder instead.")
     network(example_inputs(network.info))  # a damaged file may load and yet not run
-    return Source(path, model, network.info, None)
+    return StartingGraph(path, model, network.info, None)
 
 
-def read_source(model: str | Path) -> Source:
+def read_source(model: str | Path) -> StartingGraph:
     path = resolve_model(model, weights=model in PRETRAINED)
     if path.suffix.lower() == ".skops":
         raise InputError(
@@ -52,4 +52,4 @@ def read_source(model: str | Path) -> Source:
         graph, difference = to_onnx(network, info)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
-    return Source(path, graph, info, difference)
+    return StartingGraph(path, graph, info, difference)

@@ -94,10 +94,6 @@ def count_reasons(reasons: Any) -> dict[str, int]:
     return {str(reason): int(count) for reason, count in counts.items() if reason != "" and count}
 
 
-def record_codes(windows: pd.DataFrame) -> np.ndarray:
-    return windows.groupby(["identity", "record"], observed=True, sort=False).ngroup().to_numpy()
-
-
 def unique_name(name: str, taken: set[str]) -> str:
     """`name`, numbered if need be; it is added to `taken`."""
     unique, number = name, 1

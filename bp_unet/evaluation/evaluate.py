@@ -15,11 +15,12 @@ from bp_unet.evaluation.external import compare_tables
 from bp_unet.evaluation.guard import check_inputs, check_leakage
 from bp_unet.evaluation.outputs import write_outputs
 from bp_unet.evaluation.predictions_file import read_predictions
-from bp_unet.evaluation.running import Entry, Runner, kept
+from bp_unet.evaluation.running import Entry, Runner
 from bp_unet.provenance import is_intact, seen_subjects
 from bp_unet.scoring.folds import fold_identities, fold_pool
 from data_prep.atomic import atomic_folder
 from data_prep.dataset.reader import Dataset
+from data_prep.dataset.selection import kept
 from data_prep.errors import InputError
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt")

@@ -8,9 +8,10 @@ import pandas as pd
 
 from bp_unet.evaluation import standards
 from bp_unet.evaluation.bootstrap import SubjectBootstrap
-from bp_unet.evaluation.comparison import Answers, Comparison, count_reasons, record_codes
+from bp_unet.evaluation.comparison import Answers, Comparison, count_reasons
 from bp_unet.model_info import PRESSURES
 from bp_unet.scoring.error_sums import divide, error_sums, statistics, subject_mean, within_subject_r
+from data_prep.dataset.selection import record_codes
 
 QUANTITIES = (*PRESSURES, "pp")
 RANGE_EDGES_MMHG = {

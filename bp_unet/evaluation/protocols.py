@@ -11,12 +11,13 @@ from bp_unet.evaluation.comparison import (
     median_by_cohort,
 )
 from bp_unet.evaluation.predictions_file import DECIMALS
-from bp_unet.evaluation.running import Entry, Runner, kept
+from bp_unet.evaluation.running import Entry, Runner
 from bp_unet.evaluation.without_ppg import without_ppg
 from bp_unet.model_info import PRESSURES
 from bp_unet.provenance import training_median
 from bp_unet.scoring.cuff_history import cuff_history
 from bp_unet.scoring.on_dataset import draw_readings
+from data_prep.dataset.selection import kept
 from data_prep.errors import InputError
 
 _NAMES = list(PRESSURES)

@@ -13,10 +13,6 @@ from bp_unet.scoring.on_dataset import predict_windows
 from data_prep.dataset.reader import Dataset
 
 
-def kept(windows: pd.DataFrame) -> pd.DataFrame:
-    return windows[windows["reason"] == ""]
-
-
 @dataclass
 class Entry:
     """A candidate that has passed the guard."""

@@ -9,9 +9,10 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from bp_unet.evaluation.comparison import WITHOUT_PPG, Answers, record_codes
+from bp_unet.evaluation.comparison import WITHOUT_PPG, Answers
 from bp_unet.model_info import PRESSURES
 from bp_unet.scoring.cuff_history import CuffHistory, cuff_history
+from data_prep.dataset.selection import record_codes
 
 Draw = Callable[[pd.DataFrame, int], pd.DataFrame]  # readings for these windows, with this seed
 _PHASES = 6

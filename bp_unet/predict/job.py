@@ -24,7 +24,7 @@ from data_prep.text.tables import write_csv
 
 
 @dataclass
-class Job:
+class RecordingJob:
     """`events` are the recording's blocks, and perhaps cuff readings that turn up among them."""
 
     predictor: Predictor

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bp_unet.evaluation.comparison import record_codes
 from bp_unet.model_info import PRESSURES
+from data_prep.dataset.selection import record_codes
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,9 @@ import pandas as pd
 
 from bp_unet.inference.predictor import Predictor
 from bp_unet.model_info import PRESSURES
-from bp_unet.scoring.on_dataset import draw_readings, predict_windows, sample_evenly
+from bp_unet.scoring.on_dataset import draw_readings, predict_windows
 from data_prep.dataset.reader import Dataset
+from data_prep.dataset.selection import sample_evenly
 
 COVERAGE = 0.9
 CUFF_NOISE_MMHG = 3.0

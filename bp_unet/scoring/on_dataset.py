@@ -157,13 +157,6 @@ def predict_windows(
             )
 
 
-def sample_evenly(windows: pd.DataFrame, count: int, seed: np.random.Generator | int = 0) -> pd.DataFrame:
-    """At most `count` rows, shared among subjects as evenly as their numbers allow."""
-    shuffled = windows.iloc[np.random.default_rng(seed).permutation(len(windows))]
-    turn = shuffled.groupby("identity", observed=True).cumcount().to_numpy()
-    return shuffled.iloc[np.argsort(turn, kind="stable")[:count]].sort_index()
-
-
 def draw_readings(
     windows: pd.DataFrame, every_s: float, noise_mmhg: float = 0.0, seed: int = 0
 ) -> pd.DataFrame:

@@ -11,12 +11,12 @@ import torch
 from torch.utils import data as torch_data
 
 from bp_unet.model_info import ModelInfo
-from bp_unet.scoring.on_dataset import sample_evenly
 from bp_unet.training.augment import Augmentation
 from bp_unet.training.crops import Batch, Crops
 from bp_unet.training.cuff_crops import CuffCrops
 from bp_unet.training.partition import Partition
 from data_prep.dataset.reader import Dataset
+from data_prep.dataset.selection import sample_evenly
 from data_prep.errors import InputError
 
 

@@ -8,10 +8,11 @@ from scipy.stats import pearsonr
 
 from bp_unet.inference.predictor import Predictor
 from bp_unet.model_info import PRESSURES
-from bp_unet.scoring.on_dataset import draw_readings, predict_windows, sample_evenly
+from bp_unet.scoring.on_dataset import draw_readings, predict_windows
 from bp_unet.training.cuff_crops import VAL_CUFF_EVERY_S
 from bp_unet.training.partition import training_medians
 from data_prep.dataset.reader import Dataset
+from data_prep.dataset.selection import sample_evenly
 
 COLUMNS = list(PRESSURES)
 PERSONAL_CUFF_EVERY_S = 10.0  # a per-subject fit needs many readings

@@ -41,7 +41,7 @@ class Order:
 
 
 @dataclass
-class Outcome:
+class DownloadTally:
     """Totals of what is now in the folder, or in a dry run of what would be."""
 
     subjects: int = 0
@@ -88,7 +88,7 @@ class _Transfer:
     def share_done(self) -> float:
         return min(1.0, sum(self.held.values()) / max(1, sum(file.size or 0 for file in self.files)))
 
-    def add_to(self, outcome: Outcome) -> None:
+    def add_to(self, outcome: DownloadTally) -> None:
         arrived = [future.result() for future in self.futures] or [True] * len(self.files)
         files = [file for file, ok in zip(self.files, arrived, strict=True) if ok]
         outcome.subjects += any(file.paired_s or file.size is None for file in files)
@@ -102,7 +102,7 @@ def _work_through(
     order: Order,
     planner: Planner,
     subjects: list[list[str]],
-    outcome: Outcome,
+    outcome: DownloadTally,
     report: Callable[[float, float], None],
 ) -> None:
     goal = min(order.subjects or len(subjects), len(subjects))
@@ -129,9 +129,11 @@ def _work_through(
         show([])
 
 
-def download(order: Order, report: Callable[[float, float], None] = lambda done, total: None) -> Outcome:
+def download(
+    order: Order, report: Callable[[float, float], None] = lambda done, total: None
+) -> DownloadTally:
     """Fetch what `order.out` lacks. Subjects are taken in the listed order, so a repeat resumes."""
-    outcome = Outcome()
+    outcome = DownloadTally()
     client, subjects = list_subjects(order.database, order.base_url, order.include_neonates, outcome.problems)
     with ThreadPoolExecutor(order.connections) as pool:
         planner = Planner(client, order.out, pool, outcome.problems, order.hours, order.numerics)

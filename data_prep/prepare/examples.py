@@ -4,7 +4,7 @@ import zlib
 
 import numpy as np
 
-from data_prep.prepare.windowing import WINDOW, Piece
+from data_prep.prepare.windowing import WINDOW, WindowedBlock
 from data_prep.signals.resample import FS
 
 PER_REASON = 4
@@ -22,18 +22,18 @@ def pool(*examples: np.ndarray) -> np.ndarray:
     return every[np.arange(len(every)) - np.searchsorted(every["reason"], every["reason"]) < PER_REASON]
 
 
-def examples_of(piece: Piece, samples: int, each: int = 1) -> np.ndarray:
-    """Up to `each` windows of every reason in a piece, kept ones included: unfiltered PPG, shifted ABP."""
+def examples_of(windowed: WindowedBlock, samples: int, each: int = 1) -> np.ndarray:
+    """Up to `each` windows of every reason in a block, kept ones included: unfiltered PPG, shifted ABP."""
     rows = []
-    for reason in set(piece.windows["reason"].tolist()):
-        windows = piece.windows[piece.windows["reason"] == reason]
+    for reason in set(windowed.windows["reason"].tolist()):
+        windows = windowed.windows[windowed.windows["reason"] == reason]
         count = min(each, len(windows))
         for window in windows[((np.arange(count) + 0.5) * len(windows) / count).astype(int)]:
-            start = round((window["start_s"] - piece.chunk.start_s) * FS)
-            ppg, abp = piece.chunk.ppg[start : start + samples], np.full(samples, np.nan)
-            if piece.chunk.abp is not None:
+            start = round((window["start_s"] - windowed.block.start_s) * FS)
+            ppg, abp = windowed.block.ppg[start : start + samples], np.full(samples, np.nan)
+            if windowed.block.abp is not None:
                 shifted = start - round(np.nan_to_num(window["lag_s"]) * FS)
-                abp = piece.chunk.abp.take(np.arange(shifted, shifted + samples), mode="clip")
+                abp = windowed.block.abp.take(np.arange(shifted, shifted + samples), mode="clip")
             rows.append((reason, zlib.crc32(np.nan_to_num(ppg).tobytes()), ppg, abp))
     return np.array(rows, no_examples(samples).dtype)
 

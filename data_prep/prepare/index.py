@@ -13,7 +13,7 @@ from data_prep.prepare.roster import Roster
 from data_prep.prepare.settings import Settings
 from data_prep.signals.resample import FS
 
-Table = dict[str, np.ndarray]
+Columns = dict[str, np.ndarray]
 _CAP_RUN = 16  # the cap keeps runs of windows, so that crops and longer windows still fit
 
 
@@ -31,7 +31,7 @@ def within_cap(kept: np.ndarray, cap: int) -> np.ndarray:
 
 def _stretches(
     windows: np.ndarray, record: np.ndarray, roster: Roster, window_samples: int
-) -> tuple[Table, np.ndarray, np.ndarray]:
+) -> tuple[Columns, np.ndarray, np.ndarray]:
     """The table of stretches, and each window's stretch and offset."""
     kept = windows["reason"] == b""
     opens = kept & ~windows["joined"]
@@ -62,7 +62,7 @@ def _stretches(
     return table, stretch, np.where(kept, windows["position"] - first[stretch], 0).astype(np.int32)
 
 
-def build_tables(roster: Roster, settings: Settings) -> dict[str, Table]:
+def build_tables(roster: Roster, settings: Settings) -> dict[str, Columns]:
     subjects = list(roster.subjects.values())
     number = {subject.identity: n for n, subject in enumerate(subjects)}
     owner = np.array([number[record.owner.identity] for record in roster.records], np.int32)
@@ -111,7 +111,7 @@ def build_tables(roster: Roster, settings: Settings) -> dict[str, Table]:
     }
 
 
-def write_index(path: Path, tables: dict[str, Table]) -> None:
+def write_index(path: Path, tables: dict[str, Columns]) -> None:
     with writing_hdf5(path) as file:
         for name, table in tables.items():
             for column, values in table.items():
@@ -119,7 +119,7 @@ def write_index(path: Path, tables: dict[str, Table]) -> None:
                 file.create_dataset(f"{name}/{column}", data=values, dtype=dtype)
 
 
-def count_splits(tables: dict[str, Table], settings: Settings) -> dict[str, dict[str, Any]]:
+def count_splits(tables: dict[str, Columns], settings: Settings) -> dict[str, dict[str, Any]]:
     """What the manifest says of each split. Subjects and records count if they have a kept window."""
     windows, counts = tables["windows"], {}
     for code, split in enumerate(SPLITS):

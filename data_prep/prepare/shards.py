@@ -16,7 +16,7 @@ from data_prep.dataset.format import CHANNELS, sha256_of, writing_hdf5
 from data_prep.errors import InputError
 from data_prep.prepare.examples import examples_of, no_examples, pool
 from data_prep.prepare.settings import Settings
-from data_prep.prepare.windowing import WINDOW, Piece, pieces
+from data_prep.prepare.windowing import WINDOW, WindowedBlock, windowed_blocks
 from data_prep.readers import ReadOptions, RecordRef, read_record
 from data_prep.signals.fingerprint import merge
 
@@ -90,13 +90,13 @@ class _Signals:
         self._held, self._written = [], self.samples
 
 
-def _read(ref: RecordRef, task: Task, outcome: Outcome) -> Iterator[Piece]:
-    """The record's pieces, as far as it can be read. Errors in writing them do not pass through here."""
+def _read(ref: RecordRef, task: Task, outcome: Outcome) -> Iterator[WindowedBlock]:
+    """The record's blocks, as far as it can be read. Errors in writing them do not pass through here."""
     try:
         recording = read_record(ref, task.options)
         outcome.subject, outcome.id_space = recording.subject, recording.id_space
         outcome.simulated, outcome.notes = recording.simulated, recording.notes
-        yield from pieces(recording, task.settings)
+        yield from windowed_blocks(recording, task.settings)
     except MemoryError:
         raise
     except InputError as error:
@@ -116,13 +116,13 @@ def write_shard(task: Task) -> None:
         signals = _Signals(file)
         for ref in task.refs:
             outcome, record_marks = Outcome(), []
-            for piece in _read(ref, task, outcome):
-                piece.windows["position"] += signals.samples
-                signals.add(piece.signals)
-                windows.append(piece.windows)
-                record_marks.append(piece.marks)
-                examples = pool(examples, examples_of(piece, samples))
-                outcome.windows += len(piece.windows)
+            for windowed in _read(ref, task, outcome):
+                windowed.windows["position"] += signals.samples
+                signals.add(windowed.signals)
+                windows.append(windowed.windows)
+                record_marks.append(windowed.marks)
+                examples = pool(examples, examples_of(windowed, samples))
+                outcome.windows += len(windowed.windows)
             marks.append(merge(record_marks))
             outcome.marks = len(marks[-1])
             if not (outcome.windows or outcome.error):

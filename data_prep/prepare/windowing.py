@@ -10,14 +10,15 @@ from data_prep.prepare.settings import Settings
 from data_prep.quality.rules import published_reasons, standard_reasons
 from data_prep.recording import Block, Recording
 from data_prep.signals import alignment
-from data_prep.signals.alignment import Aligned, rows_at, tile
-from data_prep.signals.blocks import chunks, true_runs
+from data_prep.signals.alignment import Aligned
+from data_prep.signals.blocks import resampled_blocks
 from data_prep.signals.clipped_peaks import repair_clipped_peaks
 from data_prep.signals.filters import apply_filter
 from data_prep.signals.fingerprint import fingerprint, merge
 from data_prep.signals.lag import USUAL_LAG
 from data_prep.signals.pressure import beat_pressures
 from data_prep.signals.resample import FS
+from data_prep.signals.windows import rows_at, tile, true_runs
 
 WINDOW = np.dtype(
     [
@@ -32,21 +33,21 @@ WINDOW = np.dtype(
         ("has_ecg", "?"),
     ]
 )
-_MIN_PIECE_SAMPLES = 256
+_MIN_FINITE_SAMPLES = 256
 
 
 @dataclass(frozen=True)
-class Piece:
-    """What one chunk gives. `signals` holds its kept windows end to end, overlaps only once."""
+class WindowedBlock:
+    """What one block gives. `signals` holds its kept windows end to end, overlaps only once."""
 
     windows: np.ndarray  # of WINDOW, in time order
     signals: dict[str, np.ndarray]
     marks: np.ndarray
-    chunk: Block
+    block: Block
 
 
 def _finite_parts(x: np.ndarray) -> list[slice]:
-    return [slice(a, b) for a, b in true_runs(np.isfinite(x)) if b - a >= _MIN_PIECE_SAMPLES]
+    return [slice(a, b) for a, b in true_runs(np.isfinite(x)) if b - a >= _MIN_FINITE_SAMPLES]
 
 
 def _each_part(change: Callable[[np.ndarray, float], np.ndarray], ppg: np.ndarray) -> np.ndarray:
@@ -74,13 +75,13 @@ def blank_windows(start_s: np.ndarray) -> np.ndarray:
     return windows
 
 
-def _missing(chunk: Block, abp: np.ndarray, cut: np.ndarray, settings: Settings) -> np.ndarray:
+def _missing(block: Block, abp: np.ndarray, cut: np.ndarray, settings: Settings) -> np.ndarray:
     """Windows for the time that invalid samples cost, so that coverage counts it."""
     samples = settings.window_samples
     between = np.stack([np.r_[0, cut + max(samples, settings.step)], np.r_[cut, len(abp)]], axis=1)
     start = tile(between, samples, settings.step)
-    windows = blank_windows(chunk.start_s + start / FS)
-    lacks = [np.isnan(rows_at(x, start, samples)).any(axis=1) for x in (abp, chunk.ppg)]
+    windows = blank_windows(block.start_s + start / FS)
+    lacks = [np.isnan(rows_at(x, start, samples)).any(axis=1) for x in (abp, block.ppg)]
     windows["reason"] = np.select(lacks, ["abp_missing", "ppg_missing"], "too_short")
     return windows
 
@@ -107,16 +108,16 @@ def _store(windows: np.ndarray, aligned: Aligned, rows: dict[str, np.ndarray]) -
     return {name: values[new].ravel() for name, values in rows.items()}
 
 
-def _piece(chunk: Block, settings: Settings, expected_lag: float) -> Piece:
-    abp = np.full_like(chunk.ppg, np.nan) if chunk.abp is None else chunk.abp
-    raw = _each_part(repair_clipped_peaks, chunk.ppg) if settings.repair_peaks else chunk.ppg
+def _windowed(block: Block, settings: Settings, expected_lag: float) -> WindowedBlock:
+    abp = np.full_like(block.ppg, np.nan) if block.abp is None else block.abp
+    raw = _each_part(repair_clipped_peaks, block.ppg) if settings.repair_peaks else block.ppg
     ppg = raw if settings.filter == "none" else _each_part(partial(apply_filter, settings.filter), raw)
     aligned = _align(ppg, abp, settings, expected_lag)
-    windows = blank_windows(chunk.start_s + aligned.start / FS)
+    windows = blank_windows(block.start_s + aligned.start / FS)
     signals = {}
     if len(windows):
         cut = partial(rows_at, starts=aligned.start, samples=settings.window_samples)
-        rows = {"ppg": cut(ppg), "abp": aligned.abp} | ({} if chunk.ecg is None else {"ecg": cut(chunk.ecg)})
+        rows = {"ppg": cut(ppg), "abp": aligned.abp} | ({} if block.ecg is None else {"ecg": cut(block.ecg)})
         beats = beat_pressures(aligned.abp, FS)
         windows["sbp"], windows["dbp"], windows["map"], _ = beats.by_window(settings.map_method).T
         _reject(windows, np.where(np.isnan(aligned.abp).any(axis=1), "abp_missing", ""))
@@ -124,23 +125,23 @@ def _piece(chunk: Block, settings: Settings, expected_lag: float) -> Piece:
             if rule == "standard":
                 reasons = standard_reasons(rows["ppg"] if raw is ppg else cut(raw), aligned.abp, beats)
             else:
-                reasons = published_reasons(rule, ppg, abp, chunk.ecg, aligned)
+                reasons = published_reasons(rule, ppg, abp, block.ecg, aligned)
             _reject(windows, reasons)
         # Whatever the rules, a window with no label cannot be kept.
         _reject(windows, np.where(np.isnan(windows["sbp"]), "abp_no_beats", ""))
         windows["lag_s"] = aligned.lag / FS
         signals = _store(windows, aligned, rows)
-    windows = np.concatenate([windows, _missing(chunk, abp, aligned.start, settings)])
-    marks = merge([fingerprint(chunk.ppg[part]) for part in _finite_parts(chunk.ppg)])
-    return Piece(windows[np.argsort(windows["start_s"], kind="stable")], signals, marks, chunk)
+    windows = np.concatenate([windows, _missing(block, abp, aligned.start, settings)])
+    marks = merge([fingerprint(block.ppg[part]) for part in _finite_parts(block.ppg)])
+    return WindowedBlock(windows[np.argsort(windows["start_s"], kind="stable")], signals, marks, block)
 
 
-def pieces(recording: Recording, settings: Settings) -> Iterator[Piece]:
+def windowed_blocks(recording: Recording, settings: Settings) -> Iterator[WindowedBlock]:
     """Prepare a recording, about an hour at a time."""
     expected_lag = USUAL_LAG
-    for chunk in chunks(recording.blocks()):
-        piece = _piece(chunk, settings, expected_lag)
-        lags_s = piece.windows["lag_s"][piece.windows["reason"] == b""]
+    for block in resampled_blocks(recording.blocks()):
+        windowed = _windowed(block, settings, expected_lag)
+        lags_s = windowed.windows["lag_s"][windowed.windows["reason"] == b""]
         if len(lags_s) >= 8:  # fewer may have slipped a beat, which must not be handed on
             expected_lag = float(np.median(lags_s[-64:])) * FS
-        yield piece
+        yield windowed

@@ -21,7 +21,7 @@ def standard_reasons(raw_ppg: np.ndarray, abp: np.ndarray, beats: BeatPressures)
 def published_reasons(
     rule: str, ppg: np.ndarray, abp: np.ndarray, ecg: np.ndarray | None, aligned: Aligned
 ) -> np.ndarray:
-    """The rule's name for each window that breaks it. The signals are the whole chunk, unshifted."""
+    """The rule's name for each window that breaks it. The signals are the whole block, unshifted."""
     samples, start = aligned.abp.shape[1], aligned.start
     abp_start = np.clip(start - aligned.lag.astype(int), 0, len(abp) - samples)
     if aligned.searched is not None:  # as published: judged before the shift and the crop

@@ -1,13 +1,12 @@
-"""Cutting a chunk into windows whose ABP is in phase with their PPG. Only ABP moves, by whole samples."""
+"""Cutting a block into windows whose ABP is in phase with their PPG. Only ABP moves, by whole samples."""
 
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from data_prep.signals.blocks import bridged, true_runs
 from data_prep.signals.lag import MAX_LAG, LagTrack, track_lag
+from data_prep.signals.windows import bridged, rows_at, tile, true_runs
 
 MAX_WINDOW_SHIFT = 94  # align=window searches this far each way: 350 samples are cropped to 256
 _MAX_HIDDEN_STEP = 6  # samples of lag that one diastole can absorb
@@ -18,22 +17,11 @@ _LAST_STEP_BEFORE_FOOT, _STEP_SPACING = 5, 3
 class Aligned:
     """One entry a window."""
 
-    start: np.ndarray  # samples into the chunk, on the PPG's clock
+    start: np.ndarray  # samples into the block, on the PPG's clock
     abp: np.ndarray  # [windows, samples]
     lag: np.ndarray  # samples
     seamless: np.ndarray  # its ABP goes on from the previous window's
     searched: np.ndarray | None = None  # for align=window, where the longer span it was cropped from starts
-
-
-def rows_at(x: np.ndarray, starts: np.ndarray, samples: int) -> np.ndarray:
-    """[starts, samples], copied from `x`."""
-    return sliding_window_view(x, samples)[starts] if len(starts) else np.empty((0, samples), x.dtype)
-
-
-def tile(spans: np.ndarray, samples: int, step: int) -> np.ndarray:
-    """The starts of the windows that fit in `spans` [spans, 2]."""
-    spans = spans[spans[:, 1] - spans[:, 0] >= samples]
-    return np.concatenate([np.empty(0, int), *(np.arange(a, b - samples + 1, step) for a, b in spans)])
 
 
 def _follows(start: np.ndarray, samples: int) -> np.ndarray:

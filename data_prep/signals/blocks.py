@@ -1,4 +1,4 @@
-"""A recording as continuous chunks at 125 Hz, small enough to work on whatever its length."""
+"""A recording as continuous blocks at 125 Hz, small enough to work on whatever its length."""
 
 from collections.abc import Iterable, Iterator
 
@@ -6,27 +6,10 @@ import numpy as np
 
 from data_prep.recording import Block
 from data_prep.signals.resample import FS, resample
+from data_prep.signals.windows import bridged, true_runs
 
-CHUNK_S = 4200.0
-_MAX_CHUNK_SAMPLES = 2**22  # before resampling
-
-
-def true_runs(mask: np.ndarray) -> np.ndarray:
-    """[runs, 2]: the start and stop of each run of True."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
-
-
-def bridged(x: np.ndarray) -> np.ndarray:
-    """`x` with straight lines through its invalid samples, for filters that cannot skip them."""
-    invalid = ~np.isfinite(x)
-    if not invalid.any():
-        return x
-    edges = np.unique(true_runs(~invalid) - [0, 1])
-    if not len(edges):
-        return np.zeros_like(x)
-    x = x.copy()
-    x[invalid] = np.interp(np.flatnonzero(invalid), edges, x[edges])
-    return x
+BLOCK_S = 4200.0
+_MAX_RAW_SAMPLES = 2**22  # before resampling
 
 
 def _at_125_hz(x: np.ndarray, fs: float) -> np.ndarray:
@@ -39,7 +22,7 @@ def _at_125_hz(x: np.ndarray, fs: float) -> np.ndarray:
     return y
 
 
-def _chunk(blocks: list[Block]) -> Block:
+def _joined(blocks: list[Block]) -> Block:
     def joined(role: str) -> np.ndarray | None:
         parts = [getattr(block, role) for block in blocks]
         if all(part is None for part in parts):
@@ -60,22 +43,22 @@ def _cut(block: Block, start: int, stop: int) -> Block:
     return Block(block.start_s + start / block.fs, block.fs, block.ppg[start:stop], abp, ecg)
 
 
-def chunks(blocks: Iterable[Block]) -> Iterator[Block]:
+def resampled_blocks(blocks: Iterable[Block]) -> Iterator[Block]:
     """Join blocks that continue each other and cut them anew, so that the file's layout leaves no trace."""
     held: list[Block] = []
     samples = 0
     for block in blocks:
         if held and (block.fs != held[-1].fs or abs(block.start_s - held[-1].end_s) > 0.5 / block.fs):
-            yield _chunk(held)
+            yield _joined(held)
             held, samples = [], 0
-        limit = min(round(CHUNK_S * block.fs), _MAX_CHUNK_SAMPLES)
+        limit = min(round(BLOCK_S * block.fs), _MAX_RAW_SAMPLES)
         taken = 0
         while taken < len(block.ppg):
             held.append(_cut(block, taken, taken + limit - samples))
             taken += len(held[-1].ppg)
             samples += len(held[-1].ppg)
             if samples == limit:
-                yield _chunk(held)
+                yield _joined(held)
                 held, samples = [], 0
     if held:
-        yield _chunk(held)
+        yield _joined(held)

@@ -2,13 +2,13 @@
 
 from data_prep.simulate.cohort import SIMULATED_COMMENT, write_cohort, write_segment
 from data_prep.simulate.person import Person, draw_person
-from data_prep.simulate.record import Beats, SimulatedRecord, simulate_record
+from data_prep.simulate.record import SimulatedRecord, TrueBeats, simulate_record
 
 __all__ = [
     "SIMULATED_COMMENT",
-    "Beats",
     "Person",
     "SimulatedRecord",
+    "TrueBeats",
     "draw_person",
     "simulate_record",
     "write_cohort",

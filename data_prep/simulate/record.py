@@ -6,13 +6,13 @@ import numpy as np
 
 from data_prep.simulate.artefacts import ARTEFACTS, add_artefacts
 from data_prep.simulate.person import Person, draw_person
-from data_prep.simulate.waves import Q_OFFSET_S, S_OFFSET_S, Pulses, draw_ecg, draw_pulses
+from data_prep.simulate.waves import Q_OFFSET_S, S_OFFSET_S, PulseTrain, draw_ecg, draw_pulses
 
 _MARGIN_S = 6.0  # beats are drawn this far past both ends, beyond the lag, so every channel is covered
 
 
 @dataclass(frozen=True)
-class Beats:
+class TrueBeats:
     """One value a heartbeat, for the beats whose ABP pulse lies wholly in the record.
 
     With a lag, the PPG times of the first or last of them fall outside it.
@@ -38,7 +38,7 @@ class SimulatedRecord:
     abp: np.ndarray
     ecg: np.ndarray
     lag_s: np.ndarray  # at each PPG sample: how far its steepest upstroke trails that of the ABP
-    beats: Beats
+    beats: TrueBeats
     events: list[tuple[str, int, int]]  # artefacts: kind, first sample, stop
     person: Person
 
@@ -71,14 +71,14 @@ def _beat_times(person: Person, start_s: float, stop_s: float, rng: np.random.Ge
 
 def _pulse_shapes(
     person: Person, steepest_s: np.ndarray, lag_s: np.ndarray, sbp: np.ndarray, dbp: np.ndarray
-) -> tuple[Pulses, Pulses]:
+) -> tuple[PulseTrain, PulseTrain]:
     """ABP and PPG. A higher SBP quickens the upstroke, and a higher DBP lifts the diastolic part."""
     haste = min(1.0, 90 / person.heart_rate_bpm)  # at a racing rate the pulse must still fit its beat
     fall_s = np.full(len(sbp), 0.2 * haste)
     stiff = np.tanh((sbp - 125) / 70)
     rise_s = haste * (0.115 - 0.02 * stiff)
     runoff = np.full(len(sbp), 0.42)
-    abp = Pulses(
+    abp = PulseTrain(
         steepest_s - rise_s / 2, dbp, sbp, rise_s, fall_s, runoff, 0.07 + 0.06 * stiff, 0.1 - 0.04 * stiff
     )
 
@@ -89,7 +89,7 @@ def _pulse_shapes(
     height = person.ppg_height * np.exp(-0.012 * (sbp - person.sbp))
     dicrotic = person.dicrotic * (0.19 - 0.06 * stiff)
     foot_s = steepest_s + lag_s - rise_s / 2
-    ppg = Pulses(
+    ppg = PulseTrain(
         foot_s, np.zeros(len(sbp)), height, rise_s, fall_s, 0.38 + 0.22 * tone, 0.07 + 0.07 * stiff, dicrotic
     )
     return abp, ppg
@@ -131,7 +131,7 @@ def simulate_record(
     first = np.searchsorted(time_s, abp_pulses.foot_s)
     whole = np.flatnonzero((abp_pulses.foot_s[:-1] >= 0) & (abp_pulses.foot_s[1:] < duration_s))
     area = np.concatenate([[0], np.cumsum(abp, dtype=float)])
-    beats = Beats(
+    beats = TrueBeats(
         r_s=r_s[whole],
         q_s=r_s[whole] + Q_OFFSET_S,
         s_s=r_s[whole] + S_OFFSET_S,

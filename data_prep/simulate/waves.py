@@ -16,7 +16,7 @@ _ECG_WAVES = (
 
 
 @dataclass(frozen=True)
-class Pulses:
+class PulseTrain:
     """One value a beat. Heights other than `foot` and `peak` are shares of the pulse's height."""
 
     foot_s: np.ndarray
@@ -37,7 +37,7 @@ def _bump(share: np.ndarray) -> np.ndarray:
     return np.sin(np.float32(np.pi) * np.clip(share, 0, 1)) ** 2
 
 
-def draw_pulses(time_s: np.ndarray, pulses: Pulses) -> np.ndarray:
+def draw_pulses(time_s: np.ndarray, pulses: PulseTrain) -> np.ndarray:
     """The wave at `time_s`, which the beats must span. It meets each foot and peak exactly."""
     counts = np.diff(np.searchsorted(time_s, pulses.foot_s))
 

@@ -8,7 +8,7 @@ import pytest
 from bp_unet.cli.main import main
 from data_prep.dataset.reader import Dataset
 from data_prep.prepare.settings import Settings
-from data_prep.prepare.windowing import pieces
+from data_prep.prepare.windowing import windowed_blocks
 from data_prep.recording import Block, Recording
 from data_prep.simulate import simulate_record
 
@@ -73,7 +73,9 @@ def cut():
     def run(ppg, abp, fs=125, block=2**20, **settings):
         starts = range(0, len(ppg), block)
         blocks = [Block(at / fs, fs, ppg[at : at + block], abp[at : at + block]) for at in starts]
-        (piece,) = pieces(Recording("r", None, fs, len(ppg) / fs, {}, blocks.__iter__), Settings(**settings))
+        (piece,) = windowed_blocks(
+            Recording("r", None, fs, len(ppg) / fs, {}, blocks.__iter__), Settings(**settings)
+        )
         return piece.windows, piece.signals
 
     return run

@@ -27,7 +27,7 @@ def rows_of(dataset, windows, channel):
     [[], ["window_step=300"], ["window_samples=500", "window_step=700"], ["align=window"], ["max_windows=9"]],
 )
 def test_windows_point_at_their_own_signal_and_labels(prepared, write_npz, tmp_path, monkeypatch, settings):
-    monkeypatch.setattr("data_prep.signals.blocks.CHUNK_S", 100)
+    monkeypatch.setattr("data_prep.signals.blocks.BLOCK_S", 100)
     monkeypatch.setattr("data_prep.prepare.shards._PART_SAMPLES", 20_000)
     record = simulate_record(0, 400, artefacts=1)
     ecg = np.where(np.arange(50_000) < 30_000, record.ecg, np.nan)

@@ -29,7 +29,8 @@ def contents(folder):
 
 def in_new_process(setup, *words):
     code = (
-        f"import sys, data_prep.prepare.shard_plan, data_prep.prepare.shards; data_prep.prepare.shard_plan.SHARD_RECORDS = 1\n{setup}\n"
+        f"import sys, data_prep.prepare.shard_plan, data_prep.prepare.shards\n"
+        f"data_prep.prepare.shard_plan.SHARD_RECORDS = 1\n{setup}\n"
         "from bp_unet.cli.main import main; sys.exit(main(sys.argv[1:]))"
     )
     return subprocess.Popen([sys.executable, "-c", code, *map(str, words)], stderr=subprocess.PIPE, text=True)

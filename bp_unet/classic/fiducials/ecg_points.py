@@ -8,8 +8,8 @@ from scipy import ndimage, signal
 from bp_unet.classic.fiducials.smoothing import butterworth
 from bp_unet.classic.fiducials.spans import FINE_FS, highest, value_at
 from data_prep.quality.published import remove_moving_average
-from data_prep.signals.blocks import bridged
 from data_prep.signals.resample import resample
+from data_prep.signals.windows import bridged
 
 _APEX_S = 0.08  # how far the R peak may lie from the middle of the complex's energy
 _WAVE_S = 0.08  # and Q and S from the R peak

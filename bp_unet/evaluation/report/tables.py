@@ -43,7 +43,7 @@ _STANDARDS = {
 
 
 @dataclass
-class Table:
+class TextTable:
     title: str
     header: list[str]
     rows: list[list[str]]
@@ -83,7 +83,7 @@ def heading(comparison: Json) -> str:
     return "{title}. Subjects: {subjects:,}. Windows scored: {windows:,}.".format(**comparison)
 
 
-def overview(metrics: Json, comparison: Json) -> Table:
+def overview(metrics: Json, comparison: Json) -> TextTable:
     rows = []
     for name, label, scores in _rows(metrics, comparison):
         cells = [label]
@@ -94,18 +94,18 @@ def overview(metrics: Json, comparison: Json) -> Table:
         cells.append(number(scores["wave"]["r_median"], 3) if scores["wave"] else no_wave)
         rows.append([*cells, percent(scores["coverage"]["fraction"])])
     title = "MAE in mmHg and its ratio to the naive answer's (~: cannot be told apart from it)"
-    return Table(title, ["model", "SBP", "DBP", "MAP", "wave r", "coverage"], rows)
+    return TextTable(title, ["model", "SBP", "DBP", "MAP", "wave r", "coverage"], rows)
 
 
-def errors(metrics: Json, comparison: Json) -> Table:
+def errors(metrics: Json, comparison: Json) -> TextTable:
     rows = [
         [label, *(f"{number(scores[q]['me'])}\n{number(scores[q]['sd'])}" for q in QUANTITIES)]
         for _, label, scores in _rows(metrics, comparison)
     ]
-    return Table("Mean error and its SD, in mmHg", ["model", "SBP", "DBP", "MAP", "pulse pressure"], rows)
+    return TextTable("Mean error and its SD, in mmHg", ["model", "SBP", "DBP", "MAP", "pulse pressure"], rows)
 
 
-def intervals(metrics: Json, comparison: Json) -> Table:
+def intervals(metrics: Json, comparison: Json) -> TextTable:
     rows = [
         [
             label,
@@ -117,12 +117,12 @@ def intervals(metrics: Json, comparison: Json) -> Table:
         for _, label, scores in _rows(metrics, comparison)
         if "interval" in scores["sbp"]
     ]
-    return Table(
+    return TextTable(
         "90 % intervals: references inside, and mean width in mmHg", ["model", "SBP", "DBP", "MAP"], rows
     )
 
 
-def coverage(metrics: Json, comparison: Json) -> Table:
+def coverage(metrics: Json, comparison: Json) -> TextTable:
     rows = _rows(metrics, comparison)
     shared = rows[0][2]["coverage"]
     counts = [("all", f"left out: {reason}", count) for reason, count in shared["left_out"].items()]
@@ -131,12 +131,12 @@ def coverage(metrics: Json, comparison: Json) -> Table:
             (label, f"refused: {reason}", count) for reason, count in scores["coverage"]["refused"].items()
         ]
     cells = [[who, why, f"{count:,}", percent(count / shared["windows"])] for who, why, count in counts]
-    return Table(
+    return TextTable(
         f"Windows with no estimate, of {shared['windows']:,}", ["model", "why", "windows", "share"], cells, 2
     )
 
 
-def differences(metrics: Json, comparison: Json, among: list[str]) -> Table:
+def differences(metrics: Json, comparison: Json, among: list[str]) -> TextTable:
     pairs = [
         pair
         for pair in comparison["differences"]
@@ -153,7 +153,7 @@ def differences(metrics: Json, comparison: Json, among: list[str]) -> Table:
         ]
         for pair in pairs
     ]
-    return Table(
+    return TextTable(
         "Paired differences in MAE in mmHg, with 95 % intervals",
         ["model", "against", "SBP", "DBP", "MAP"],
         rows,
@@ -161,7 +161,7 @@ def differences(metrics: Json, comparison: Json, among: list[str]) -> Table:
     )
 
 
-def arrival_correlations(metrics: Json, comparison: Json) -> Table:
+def arrival_correlations(metrics: Json, comparison: Json) -> TextTable:
     found = (
         scores["arrival_correlations"]
         for _, _, scores in _rows(metrics, comparison)
@@ -173,10 +173,10 @@ def arrival_correlations(metrics: Json, comparison: Json) -> Table:
         points.setdefault(row["point"], {})[row["pressure"]] = _with_ci(row["median_r"], quartiles, 2)
     rows = [[point, *(cells.get(q, "-") for q in QUANTITIES)] for point, cells in points.items()]
     title = "Correlation of arrival time with pressure, beat by beat: subjects' median and quartiles"
-    return Table(title, ["point on the pulse", "SBP", "DBP", "MAP", "pulse pressure"], rows)
+    return TextTable(title, ["point on the pulse", "SBP", "DBP", "MAP", "pulse pressure"], rows)
 
 
-def _detail(scores: Json) -> Table:
+def _detail(scores: Json) -> TextTable:
     labels = {
         "me": "mean error",
         "sd": "SD",
@@ -195,10 +195,10 @@ def _detail(scores: Json) -> Table:
     for key in ("mae", "mae_ratio"):
         cells = (_with_ci(mean[key], mean["ci"][key], digits[key]) for mean in means)
         rows.append([f"{labels[key]}, mean of subjects", *cells])
-    return Table("Errors in mmHg, with 95 % intervals", ["", "SBP", "DBP", "MAP", "pulse pressure"], rows)
+    return TextTable("Errors in mmHg, with 95 % intervals", ["", "SBP", "DBP", "MAP", "pulse pressure"], rows)
 
 
-def _cohorts(scores: Json) -> Table:
+def _cohorts(scores: Json) -> TextTable:
     rows = []
     for cohort, first in scores["sbp"]["by_cohort"].items():
         each = (scores[p]["by_cohort"][cohort] for p in PRESSURES)
@@ -209,23 +209,23 @@ def _cohorts(scores: Json) -> Table:
                 *(f"{number(s['mae'])}\n{number(s['mae_ratio'], 2)}" for s in each),
             ]
         )
-    return Table(
+    return TextTable(
         "MAE by cohort, and its ratio to the naive answer's",
         ["cohort", "windows", "SBP", "DBP", "MAP"],
         rows if len(rows) > 1 else [],
     )
 
 
-def _events(scores: Json) -> Table:
+def _events(scores: Json) -> TextTable:
     rows = []
     for name in EVENTS:
         event = scores[name]
         shares = (_with_ci(event[key], event["ci"][key], 2) for key in ("sensitivity", "specificity"))
         rows.append([f"{name}\n{event['rule']}", f"{event['windows']:,}", *shares])
-    return Table("Detecting low and high pressure", ["", "windows", "sensitivity", "specificity"], rows)
+    return TextTable("Detecting low and high pressure", ["", "windows", "sensitivity", "specificity"], rows)
 
 
-def _standards(scores: Json) -> Table:
+def _standards(scores: Json) -> TextTable:
     rows = []
     for key, (title, needs, limits, figures) in _STANDARDS.items():
         cells = [f"{title}\n{limits}; {MIN_SUBJECTS[needs]} subjects"]
@@ -233,8 +233,8 @@ def _standards(scores: Json) -> Table:
             numbers = {name: number(value) for name, value in test.items() if name != "verdict"}
             cells.append(f"{test['verdict']}\n{figures.format(**numbers)}")
         rows.append(cells)
-    return Table("Criteria of device standards (not a validation)", ["", "SBP", "DBP", "MAP"], rows)
+    return TextTable("Criteria of device standards (not a validation)", ["", "SBP", "DBP", "MAP"], rows)
 
 
-def model_tables(scores: Json) -> list[Table]:
+def model_tables(scores: Json) -> list[TextTable]:
     return [_detail(scores), _cohorts(scores), _events(scores), _standards(scores)]

@@ -10,13 +10,13 @@ import pandas as pd
 from data_prep.errors import InputError
 from data_prep.prepare.examples import PER_REASON, as_table, examples_of, no_examples, pool
 from data_prep.prepare.settings import Settings
-from data_prep.prepare.windowing import WINDOW, Piece, blank_windows, pieces
+from data_prep.prepare.windowing import WINDOW, WindowedBlock, blank_windows, windowed_blocks
 from data_prep.quality.ppg import ppg_reasons
 from data_prep.readers import ReadOptions, open_recording
 from data_prep.recording import Recording
-from data_prep.signals.alignment import rows_at, tile
-from data_prep.signals.blocks import chunks, true_runs
+from data_prep.signals.blocks import resampled_blocks
 from data_prep.signals.resample import FS
+from data_prep.signals.windows import rows_at, tile, true_runs
 
 _SETTINGS = Settings()
 _SAMPLES = _SETTINGS.window_samples
@@ -30,21 +30,23 @@ class Survey:
     examples: dict[str, np.ndarray]  # as Dataset.examples
 
 
-def _ppg_pieces(recording: Recording) -> Iterator[Piece]:
-    for chunk in chunks(recording.blocks()):
-        start = tile(np.array([[0, len(chunk.ppg)]]), _SAMPLES, _SAMPLES)
-        windows = blank_windows(chunk.start_s + start / FS)
-        windows["reason"] = ppg_reasons(rows_at(chunk.ppg, start, _SAMPLES), FS)
-        yield Piece(windows, {}, np.empty(0, np.uint64), chunk)
+def _ppg_blocks(recording: Recording) -> Iterator[WindowedBlock]:
+    for block in resampled_blocks(recording.blocks()):
+        start = tile(np.array([[0, len(block.ppg)]]), _SAMPLES, _SAMPLES)
+        windows = blank_windows(block.start_s + start / FS)
+        windows["reason"] = ppg_reasons(rows_at(block.ppg, start, _SAMPLES), FS)
+        yield WindowedBlock(windows, {}, np.empty(0, np.uint64), block)
 
 
 def _survey(recording: Recording, report: Callable[[float, float], None]) -> Survey:
     windows, valid, examples = [np.empty(0, WINDOW)], [np.empty((0, 2))], no_examples(_SAMPLES)
-    for piece in pieces(recording, _SETTINGS) if "abp" in recording.channels else _ppg_pieces(recording):
-        windows.append(piece.windows)
-        valid.append(piece.chunk.start_s + true_runs(np.isfinite(piece.chunk.ppg)) / FS)
-        examples = pool(examples, examples_of(piece, _SAMPLES, PER_REASON))
-        report(piece.chunk.end_s, recording.duration_s)
+    for windowed in (
+        windowed_blocks(recording, _SETTINGS) if "abp" in recording.channels else _ppg_blocks(recording)
+    ):
+        windows.append(windowed.windows)
+        valid.append(windowed.block.start_s + true_runs(np.isfinite(windowed.block.ppg)) / FS)
+        examples = pool(examples, examples_of(windowed, _SAMPLES, PER_REASON))
+        report(windowed.block.end_s, recording.duration_s)
     between = np.r_[0, np.concatenate(valid).ravel(), recording.duration_s].reshape(-1, 2)
     table = pd.DataFrame(np.concatenate(windows)[["start_s", "sbp", "dbp", "map", "lag_s"]])
     table["reason"] = np.concatenate(windows)["reason"].astype(str)
