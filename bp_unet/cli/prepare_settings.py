@@ -1,6 +1,5 @@
 """The key=value settings of `prepare`."""
 
-import difflib
 from collections.abc import Sequence
 from dataclasses import fields
 from importlib.resources import files
@@ -12,6 +11,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from data_prep.errors import InputError
 from data_prep.prepare.settings import Settings
+from data_prep.settings_rules import refuse_unknown
 
 
 def _preset(name: str) -> str:
@@ -29,12 +29,8 @@ def parse_settings(pairs: Sequence[str]) -> Settings:
     config = OmegaConf.structured(Settings)
     if "preset" in values:
         config.merge_with(OmegaConf.create(_preset(values.pop("preset"))))
-    kinds = {field.name: field.type for field in fields(Settings)}
+    refuse_unknown(values, ["preset", *(field.name for field in fields(Settings))])
     for key, value in values.items():
-        if key not in kinds:
-            near = difflib.get_close_matches(key, [*kinds, "preset"], 1)
-            hint = f"Did you mean {near[0]}? " if near else ""
-            raise InputError(f"unknown setting {key}. {hint}The settings are preset, {', '.join(kinds)}.")
         try:
             config.merge_with_dotlist(
                 [f"{key}=[{value.strip('[]')}]" if key == "quality" else f"{key}={value}"]

@@ -3,16 +3,24 @@
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from data_prep.errors import InputError
-from data_prep.quality.rules import RULES
+from data_prep.quality.rules import RULES as QUALITY_RULES
+from data_prep.settings_rules import FLAG, check, either, list_of, number, one_of, whole
 from data_prep.signals.filters import FILTER_NAMES
 from data_prep.signals.pressure import MAP_METHODS
 
-_CHOICES = {
-    "filter": FILTER_NAMES,
-    "align": ("tracked", "window", "none"),
-    "map_method": MAP_METHODS,
-    "split_by": ("subject", "window"),
+_LONGEST_STEP_SAMPLES = 2**17
+_MOST_WINDOWS_A_SAMPLE = 16  # how many overlapping windows may share a sample
+_RULES = {
+    "filter": one_of(*FILTER_NAMES),
+    "repair_peaks": FLAG,
+    "align": one_of("tracked", "window", "none"),
+    "quality": list_of(*QUALITY_RULES),
+    "window_samples": whole(256, 2**15),
+    "map_method": one_of(*MAP_METHODS),
+    "max_windows": either(whole(1), None),
+    "split_by": one_of("subject", "window"),
+    "val_share": number(0, 1),
+    "seed": whole(0),
 }
 # These only label and thin the windows, so shards made under other values of them are still good.
 _AFTER_SHARDS = ("max_windows", "split_by", "val_share", "test_share", "seed")
@@ -34,20 +42,13 @@ class Settings:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        for key, allowed in _CHOICES.items():
-            self._require(key, getattr(self, key) in allowed, f"one of {', '.join(allowed)}")
-        self._require("quality", set(self.quality) <= set(RULES), f"a list from {', '.join(RULES)}")
-        self._require("window_samples", 256 <= self.window_samples <= 2**15, "256 to 32768")
-        least = self.window_samples // 16
-        self._require("window_step", least <= self.step <= 2**17, f"{least} to {2**17}, or null")
-        self._require("max_windows", self.max_windows is None or self.max_windows > 0, "1 or more, or null")
-        self._require("val_share", 0 <= self.val_share <= 1, "0 to 1")
-        self._require("test_share", 0 <= self.test_share <= 1 - self.val_share + 1e-9, "0 to 1 - val_share")
-        self._require("seed", self.seed >= 0, "0 or more")
-
-    def _require(self, key: str, holds: bool, allowed: str) -> None:
-        if not holds:
-            raise InputError(f"{key}={getattr(self, key)} is not allowed. Use {allowed}.")
+        check(vars(self), _RULES)
+        shortest_step = self.window_samples // _MOST_WINDOWS_A_SAMPLE
+        dependent_rules = {
+            "window_step": either(whole(shortest_step, _LONGEST_STEP_SAMPLES), None),
+            "test_share": number(0, round(1 - self.val_share, 9)),
+        }
+        check(vars(self), dependent_rules)
 
     @property
     def step(self) -> int:

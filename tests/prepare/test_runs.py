@@ -183,7 +183,7 @@ def test_bad_records_are_listed_and_no_path_is_stored(prepared, source, write_np
         (["filter=kalman"], "butter_arpls"),
         (["window_samples=many"], "window_samples=many"),
         (["window_samples=3"], "256 to"),
-        (["window_step=0"], "window_step=0"),
+        (["window_step=0"], "window_step is 0"),
         (["quality=standard,magic"], "template"),
         (["quality=[[a"], "quality="),
         (["seed=${nothing}"], "seed="),
