@@ -8,6 +8,8 @@ import yaml
 
 from bp_unet.cli.main import main
 
+pytestmark = pytest.mark.slow
+
 TINY = ["trainer.max_epochs=1", "data.batches_per_epoch=2", "data.batch_size=4", "data.max_val_windows=20"]
 
 

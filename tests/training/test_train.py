@@ -2,9 +2,9 @@
 
 import json
 import shutil
+import signal
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import pandas as pd
@@ -17,6 +17,21 @@ from bp_unet.cli.main import main
 from bp_unet.training import settings
 
 TINY = ["trainer.max_epochs=1", "data.batches_per_epoch=3", "data.batch_size=4", "data.max_val_windows=25"]
+pytestmark = pytest.mark.slow
+
+# The process kills itself in the middle of its third epoch, so the kill cannot come early or late.
+TRAIN_AND_DIE = """
+import os, signal, sys
+from bp_unet.cli.main import main
+from bp_unet.training.callbacks import EpochRecord
+
+def die(self, trainer, *_):
+    if trainer.global_step == 8:
+        os.kill(os.getpid(), signal.SIGKILL)
+
+EpochRecord.on_train_batch_end = die
+main(sys.argv[1:])
+"""
 EXPERIMENTS = sorted(path.stem for path in (Path(__file__).parents[2] / "conf" / "experiment").glob("*.yaml"))
 
 
@@ -40,14 +55,11 @@ def test_a_run_learns_and_keeps_its_best_epoch(sim_run):
 
 
 def test_a_killed_run_resumes_to_the_weights_of_an_unbroken_one(sim_dataset, tmp_path):
-    budget = ["trainer.max_epochs=8", "data.batches_per_epoch=10", "patience=null"]
+    budget = ["trainer.max_epochs=4", "patience=null"]
     killed = command(sim_dataset, tmp_path / "killed", *budget)
-    with subprocess.Popen([sys.executable, "-m", "bp_unet", *killed]) as process:
-        while process.poll() is None and not (tmp_path / "killed" / "last.ckpt").exists():
-            time.sleep(0.01)
-        process.kill()
+    assert subprocess.run([sys.executable, "-c", TRAIN_AND_DIE, *killed]).returncode == -signal.SIGKILL
     before = pd.read_csv(tmp_path / "killed" / "curves.csv")
-    assert len(before) < 8
+    assert len(before) == 2
     assert main(killed) == 0
     assert pd.read_csv(tmp_path / "killed" / "curves.csv").seconds[0] == before.seconds[0]  # not run again
     assert main(command(sim_dataset, tmp_path / "whole", *budget)) == 0
