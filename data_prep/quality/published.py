@@ -10,8 +10,11 @@ from data_prep.errors import InputError
 from data_prep.signals.beats import find_beats
 from data_prep.signals.pressure import BeatPressures, beat_pressures
 
-RANGE_TOLERANCE = {"ecg": 0.17, "ppg": 0.11, "abp": 0.30}
-_TEMPLATE_POINTS = 64
+# Each function's docstring gives its source and the limits published there.
+RANGE_TOLERANCE = {"ecg": 0.17, "ppg": 0.11, "abp": 0.30}  # of the usual range (Larsen et al., 2020)
+# Our choices, where the sources give none.
+_TEMPLATE_POINTS = 64  # to which each beat is stretched
+_MOST_MARKED = 0.25  # of a window's samples, by a rule that judges beats or a few seconds at a time
 
 
 def equal_samples(windows: np.ndarray, fs: float) -> np.ndarray:
@@ -51,8 +54,8 @@ def beat_abnormality(abp: np.ndarray, fs: float) -> np.ndarray:
 
 def negative_skewness(ppg: np.ndarray, fs: float) -> np.ndarray:
     """Samples in 5 s that are flat or have negative skewness (Brites, 2021)."""
-    pieces = max(1, round(len(ppg) / (5 * fs)))
-    edges = np.arange(pieces + 1) * len(ppg) // pieces
+    steps = max(1, round(len(ppg) / (5 * fs)))
+    edges = np.arange(steps + 1) * len(ppg) // steps
     first, lengths = edges[:-1], np.diff(edges)
     centred = ppg - np.repeat(np.add.reduceat(ppg, first, dtype=float) / lengths, lengths)
     flat = np.maximum.reduceat(ppg, first) == np.minimum.reduceat(ppg, first)
@@ -88,7 +91,7 @@ def off_template_beats(ppg: np.ndarray, fs: float, feet: np.ndarray, ends: np.nd
 
 
 def off_template(ppg: np.ndarray, fs: float) -> np.ndarray:
-    """Samples in beats that `off_template_beats` drops. The part beat at each end goes with its neighbour."""
+    """Samples in beats that `off_template_beats` drops. A cut beat at an end goes with its neighbour."""
     feet = np.unique(find_beats(ppg, fs).foot)
     feet = feet[feet > 0]
     if len(feet) < 2:
@@ -125,8 +128,8 @@ _WINDOW_RULES: dict[str, tuple[tuple[str, ...], Callable[[np.ndarray, float], np
 }
 # name: the channels, a test that marks samples, and the share of a window that may be marked.
 _SAMPLE_RULES: dict[str, tuple[tuple[str, ...], Callable[[np.ndarray, float, str], np.ndarray], float]] = {
-    "skewness": (("ppg",), lambda x, fs, _: negative_skewness(x, fs), 0.25),
-    "template": (("ppg",), lambda x, fs, _: off_template(x, fs), 0.25),
+    "skewness": (("ppg",), lambda x, fs, _: negative_skewness(x, fs), _MOST_MARKED),
+    "template": (("ppg",), lambda x, fs, _: off_template(x, fs), _MOST_MARKED),
     "amplitude_range": (("ppg", "abp", "ecg"), out_of_range, 0.0),
 }
 RULE_NAMES = (*_WINDOW_RULES, *_SAMPLE_RULES)
@@ -137,7 +140,7 @@ def breaks_rule(
 ) -> np.ndarray:
     """Which of the windows at `starts` a rule rejects.
 
-    `signals` holds 1-D "ppg", "abp" and "ecg" of one continuous piece; absent ones are not judged, and
+    `signals` holds 1-D "ppg", "abp" and "ecg" of one block; absent ones are not judged, and
     invalid samples count as zero.
     """
     if name not in RULE_NAMES:

@@ -3,7 +3,8 @@
 import numpy as np
 import scipy
 
-SUPPORT_S = 0.1
+SUPPORT_S = 0.1  # on each side of the cut, as published
+CEILING_S = 2.0  # a cut peak is the highest value for this long around it; our choice, as are the next two
 SHORTEST_S, LONGEST_S = 0.03, 0.4  # a shorter plateau is a rounded peak, a longer one a lost signal
 
 
@@ -23,7 +24,9 @@ def repair_clipped_peaks(ppg: np.ndarray, fs: float) -> np.ndarray:
     if not flat_top.any():
         return repaired
     # A ceiling is the highest value around; a plateau on the way down is only a coarse converter.
-    flat_top &= repaired[starts] >= scipy.ndimage.maximum_filter1d(repaired, round(2 * fs) + 1)[starts]
+    flat_top &= (
+        repaired[starts] >= scipy.ndimage.maximum_filter1d(repaired, round(CEILING_S * fs) + 1)[starts]
+    )
     for length in np.unique(lengths[flat_top]):
         first = starts[flat_top & (lengths == length)][:, None]
         sides, gap = np.r_[-support:0, length : length + support], np.arange(length)

@@ -46,7 +46,7 @@ def arpls_baseline(x: np.ndarray, fs: float) -> np.ndarray:
         below = above[above < 0]
         if len(below) < 2 or not below.std():
             break
-        # The floor keeps the system solvable where a long stretch lies far above the baseline.
+        # The floor keeps the system solvable where the signal stays far above the baseline.
         weights = np.maximum(
             scipy.special.expit(-2 * (above + below.mean() - 2 * below.std()) / below.std()), 1e-3
         )

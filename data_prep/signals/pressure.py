@@ -1,4 +1,4 @@
-"""SBP, DBP, MAP and heart rate from a pressure wave: the one definition, for reference and prediction."""
+"""SBP, DBP, MAP and heart rate from a pressure wave: the one definition, for reference and estimate."""
 
 from dataclasses import dataclass
 
@@ -26,6 +26,16 @@ class BeatPressures:
         """The mean of a per-beat quantity in each row; NaN where the row has no beat."""
         count = np.bincount(self.row, minlength=self.rows)
         return np.bincount(self.row, values, self.rows) / np.where(count, count, np.nan)
+
+    def largest(self, values: np.ndarray) -> np.ndarray:
+        """The highest of a per-beat quantity in each row; NaN where the row has no beat."""
+        highest = np.full(self.rows, np.nan)
+        first_beats = np.flatnonzero(np.diff(self.row, prepend=-1))
+        highest[self.row[first_beats]] = np.maximum.reduceat(values, first_beats)
+        return highest
+
+    def smallest(self, values: np.ndarray) -> np.ndarray:
+        return -self.largest(-values)
 
     def by_window(self, map_method: str = "mean") -> np.ndarray:
         if map_method not in MAP_METHODS:

@@ -1,4 +1,9 @@
-"""Changing the sampling rate without aliasing, delay, or ripple from a large offset."""
+"""Changing the sampling rate without aliasing, delay, or ripple from a large offset.
+
+The ratio of the rates is taken as the nearest fraction of small whole numbers, and a polyphase filter, a
+sinc under a Kaiser window, changes the rate by that fraction. Where the fraction is not exact, as from
+124.945 Hz, a cubic spline then moves each sample to its true time.
+"""
 
 from fractions import Fraction
 from functools import lru_cache
@@ -7,13 +12,15 @@ import numpy as np
 import scipy  # loads scipy.signal, which is slow to import, only if a rate has to change
 
 FS = 125.0
+SINC_LOBES = 10  # on each side of the filter's centre, as in scipy.signal.resample_poly
+KAISER_BETA = 7.0  # about 70 dB less of what would alias
 _MAX_FACTOR = 250  # ratios that need larger whole numbers are finished by a spline
 
 
 @lru_cache(maxsize=16)
 def _low_pass(up: int, down: int) -> np.ndarray:
     rate = max(up, down)
-    taps = scipy.signal.firwin(20 * rate + 1, 1 / rate, window=("kaiser", 7.0))
+    taps = scipy.signal.firwin(2 * SINC_LOBES * rate + 1, 1 / rate, window=("kaiser", KAISER_BETA))
     # Each phase passes a constant unchanged, or a slow baseline would come out with a ripple on it.
     for phase in range(up):
         taps[phase::up] /= taps[phase::up].sum() * up
@@ -22,13 +29,8 @@ def _low_pass(up: int, down: int) -> np.ndarray:
 
 def _cubic(y: np.ndarray, at: np.ndarray) -> np.ndarray:
     """The cubic spline through the last axis of `y`, at positions in samples."""
-    knots = scipy.ndimage.spline_filter1d(y, 3, axis=-1, mode="mirror")
-    knots = np.pad(knots, [(0, 0)] * (y.ndim - 1) + [(1, 2)], mode="reflect")
-    at = np.minimum(at, y.shape[-1] - 1)
-    whole = at.astype(int)
-    t, u = at - whole, 1 - (at - whole)
-    weights = u * u * u, 4 + t * t * (3 * t - 6), 4 + u * u * (3 * u - 6), t * t * t
-    return np.divide(sum(knots[..., whole + i] * weight for i, weight in enumerate(weights)), 6)
+    inside = np.minimum(at, y.shape[-1] - 1)[None]
+    return np.apply_along_axis(scipy.ndimage.map_coordinates, -1, y, inside, order=3, mode="mirror")
 
 
 def resample(x: np.ndarray, fs_in: float, fs_out: float = FS) -> np.ndarray:

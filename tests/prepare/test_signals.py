@@ -74,6 +74,7 @@ def test_rows_without_a_whole_beat_are_nan_and_spoil_no_other():
     assert window_pressures(np.empty((0, 1024)), 125).shape == (0, 4)
 
 
+@pytest.mark.slow
 @settings(max_examples=60, deadline=None, derandomize=True)
 @given(arrays(np.float32, st.tuples(st.just(3), st.integers(1, 300)), elements=st.integers(-50, 400)))
 def test_any_rows_are_measured_independently_and_within_their_range(rows):

@@ -27,7 +27,7 @@ def test_the_pulse_band_passes_undelayed_and_drift_and_hiss_do_not(name, fs):
 
 @pytest.mark.parametrize("name", FILTERS)
 @pytest.mark.parametrize("samples", [0, 1, 2, 5, 17, 351])
-def test_short_and_flat_pieces_keep_their_length(name, samples):
+def test_short_and_flat_blocks_keep_their_length(name, samples):
     noise = np.random.default_rng(0).normal(size=samples)
     assert np.isfinite(apply_filter(name, noise, 125.0)).sum() == samples
     np.testing.assert_allclose(apply_filter(name, np.full(samples, 3.0), 125.0), np.zeros(samples), atol=1e-6)
