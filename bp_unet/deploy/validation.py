@@ -10,16 +10,17 @@ from onnx import ModelProto
 from bp_unet.deploy.runtime import Arrays, runner
 from bp_unet.inference.predictor import Predictor
 from bp_unet.model_info import PRESSURES, ModelInfo
-from bp_unet.provenance import is_intact, training_median
-from bp_unet.scoring.cuff_history import cuff_history
-from bp_unet.scoring.on_dataset import draw_readings, predict_windows
+from bp_unet.provenance import is_intact
+from bp_unet.scoring.cuff_schedule import VALIDATION_EVERY_S, draw_schedule
+from bp_unet.scoring.errors import Unanswered, absolute_errors, is_answered
+from bp_unet.scoring.naive import HELD_WORDS, MEDIAN_WORDS, training_medians
+from bp_unet.scoring.on_dataset import predict_windows, window_seconds
 from data_prep.dataset.reader import Dataset
 from data_prep.errors import InputError
 from data_prep.signals.pressure import window_pressures
 
 CALIBRATION_WINDOWS = 512
 VALIDATION_WINDOWS = 5000
-CUFF_EVERY_S = 900.0
 MAX_LOST_SHARE = 0.01  # of the windows that the float model answers
 UNSCORED = "the model gives no plausible pressure on any validation window"
 NAMES = list(PRESSURES)
@@ -48,10 +49,10 @@ class Sample:
         windows = dataset.windows(split)
         windows = windows[windows["reason"] == ""]
         if info.readings and len(windows):
-            self.readings = draw_readings(windows, CUFF_EVERY_S)
-            history = cuff_history(windows, self.readings)
-            held = {f"held_{name}": history.recent[:, 0, at] for at, name in enumerate(NAMES)}
-            windows = windows.assign(**held)[history.age_s > 0]
+            schedule = draw_schedule(windows, VALIDATION_EVERY_S, window_seconds(dataset))
+            self.readings = schedule.readings
+            held = {f"held_{name}": values for name, values in zip(NAMES, schedule.held.T, strict=True)}
+            windows = windows.assign(**held)[schedule.scorable]
         if windows.empty:
             raise InputError(
                 f"{dataset.path} has no usable window in its {split} split. Export calibrates int8 on train "
@@ -84,11 +85,10 @@ class Sample:
     def naive(self) -> dict[str, np.ndarray]:
         """The answer to beat, by its name; nothing for a model that does not record its training data."""
         if self.readings is not None:
-            return {"last reading held": self.windows[[f"held_{name}" for name in NAMES]].to_numpy()}
+            return {HELD_WORDS: self.windows[[f"held_{name}" for name in NAMES]].to_numpy()}
         if not is_intact(self.info.provenance):
             return {}
-        medians = [training_median(self.info.provenance, cohort) for cohort in self.windows["cohort"]]
-        return {"training median": pd.DataFrame(medians)[NAMES].to_numpy()}
+        return {MEDIAN_WORDS: training_medians(self.info.provenance, self.windows)}
 
 
 @dataclass(frozen=True)
@@ -106,13 +106,13 @@ class Scores:
 def score(sample: Sample, estimates: dict[str, np.ndarray]) -> Scores | None:
     """None if there is no window that all of `estimates` answer."""
     rows = estimates | sample.naive()
-    answered = {name: np.isfinite(values).all(axis=1) for name, values in rows.items()}
+    answered = {name: is_answered(values) for name, values in rows.items()}
     common = np.all(list(answered.values()), axis=0)
     if not common.any():
         return None
 
     def apart(values: np.ndarray, others: np.ndarray) -> np.ndarray:
-        return np.abs(values - others)[common].mean(axis=0)
+        return absolute_errors(values, others, unanswered=Unanswered.LEFT_OUT)[common].mean(axis=0)
 
     return Scores(
         mae={name: apart(values, sample.windows[NAMES].to_numpy(float)) for name, values in rows.items()},

@@ -8,6 +8,7 @@ import pandas as pd
 
 from bp_unet.evaluation.waves import WaveScores
 from bp_unet.model_info import PRESSURES
+from bp_unet.scoring.naive import cohort_medians
 from data_prep.errors import InputError
 
 TRAINING_MEDIAN, WITHOUT_PPG = "training_median", "cuff_without_ppg"
@@ -106,15 +107,12 @@ def unique_name(name: str, taken: set[str]) -> str:
 
 def median_by_cohort(windows: pd.DataFrame, train: pd.DataFrame | None) -> Answers:
     """The naive answer for estimates that bring none: the median of `train`, or else of the references."""
-    names = list(PRESSURES)
     if train is None or train.empty:
         name, train = "reference_median", windows
         note = "the median of the scored references, by cohort, which no other constant beats."
     else:
         name, note = TRAINING_MEDIAN, "the median of the data set's train split."
-    medians = train.groupby("cohort", observed=True)[names].median().rename(index=str)
-    pressures = medians.reindex(windows["cohort"].astype(str)).fillna(train[names].median())
-    return Answers(name, "baseline", pressures.to_numpy(dtype=float), notes=[note])
+    return Answers(name, "baseline", cohort_medians(train, windows), notes=[note])
 
 
 def drop_silent_models(comparisons: list[Comparison], notes: list[str]) -> list[Comparison]:

@@ -10,7 +10,16 @@ from bp_unet.evaluation import standards
 from bp_unet.evaluation.bootstrap import SubjectBootstrap
 from bp_unet.evaluation.comparison import Answers, Comparison, count_reasons
 from bp_unet.model_info import PRESSURES
-from bp_unet.scoring.error_sums import divide, error_sums, statistics, subject_mean, within_subject_r
+from bp_unet.scoring.errors import (
+    Sum,
+    Unanswered,
+    divide,
+    error_sums,
+    pooled,
+    statistics,
+    subject_mean,
+    within_subject_r,
+)
 from data_prep.dataset.selection import record_codes
 
 QUANTITIES = (*PRESSURES, "pp")
@@ -36,10 +45,6 @@ def _with_pulse_pressure(pressures: np.ndarray) -> dict[str, np.ndarray]:
 def _bins(values: np.ndarray, edges: tuple[int, ...]) -> tuple[np.ndarray, list[str]]:
     labels = [f"<{edges[0]}", *(f"{low}-{high}" for low, high in pairwise(edges)), f">={edges[-1]}"]
     return np.searchsorted(edges, values, "right"), labels
-
-
-def _pooled(sums: np.ndarray) -> dict[str, float]:
-    return {name: float(value) for name, value in statistics(sums.sum(axis=1)).items()}
 
 
 class Scorer:
@@ -98,13 +103,15 @@ class Scorer:
 
     def _quantity(self, row: Answers, name: str, estimate: np.ndarray, naive: np.ndarray) -> dict[str, Any]:
         reference = self.reference[name]
-        sums = error_sums(estimate, reference, naive, self.subject, self.bootstrap.subjects)
+        sums = error_sums(
+            estimate, reference, naive, self.subject, self.bootstrap.subjects, unanswered=Unanswered.AS_NAIVE
+        )
         draws = statistics(self.bootstrap.draws(sums))
-        scores: dict[str, Any] = _pooled(sums)
+        scores: dict[str, Any] = pooled(sums)
         self._mae[row, name] = scores["mae"], draws["mae"]
         scores["ci"] = {key: self.bootstrap.interval(values) for key, values in draws.items()}
         # Dividing a subject's sums by its count of windows gives every subject the same weight.
-        evenly = statistics(self.bootstrap.draws(sums / sums[0]))
+        evenly = statistics(self.bootstrap.draws(sums / sums[Sum.WEIGHT]))
         even_ci = {key: self.bootstrap.interval(evenly[key]) for key in ("me", "mae", "mae_ratio")}
         scores["subject_mean"] = {**subject_mean(sums), "ci": even_ci}
         scores["within_subject_r"] = within_subject_r(sums)
@@ -112,15 +119,15 @@ class Scorer:
             "by_range": _bins(reference, RANGE_EDGES_MMHG[name]),
             **self.groupings,
         }.items():
-            sums = error_sums(estimate, reference, naive, group, len(labels))
+            sums = error_sums(estimate, reference, naive, group, len(labels), unanswered=Unanswered.AS_NAIVE)
             scores[key] = {
-                label: {"windows": int(sums[0, at]), **_pooled(sums[:, [at]])}
+                label: {"windows": int(sums[Sum.WINDOWS, at]), **pooled(sums[:, [at]])}
                 for at, label in enumerate(labels)
-                if sums[0, at]
+                if sums[Sum.WINDOWS, at]
             }
         if not (answered := row.answered).all():
-            scores["answered_only"] = _pooled(
-                error_sums(estimate, reference, naive, answered.astype(int), 2)[:, 1:]
+            scores["answered_only"] = pooled(
+                error_sums(estimate, reference, naive, weight=answered * 1.0, unanswered=Unanswered.LEFT_OUT)
             )
         return scores
 

@@ -14,9 +14,9 @@ from bp_unet.evaluation.predictions_file import DECIMALS
 from bp_unet.evaluation.running import Entry, Runner
 from bp_unet.evaluation.without_ppg import without_ppg
 from bp_unet.model_info import PRESSURES
-from bp_unet.provenance import training_median
-from bp_unet.scoring.cuff_history import cuff_history
-from bp_unet.scoring.on_dataset import draw_readings
+from bp_unet.scoring.cuff_schedule import CuffSchedule, draw_schedule
+from bp_unet.scoring.naive import training_medians
+from bp_unet.scoring.on_dataset import window_seconds
 from data_prep.dataset.selection import kept
 from data_prep.errors import InputError
 
@@ -50,7 +50,7 @@ def _training_median(runner: Runner, entry: Entry, windows: pd.DataFrame) -> Ans
     if not all(member.predictor.info.provenance for member in entry.candidate.members):
         return median_by_cohort(windows, kept(runner.dataset.windows("train")))
     pressures = np.empty((len(windows), 3))
-    cohort, cohorts = pd.factorize(windows["cohort"])
+    cohorts = windows["cohort"].unique()
     known = {
         name
         for member in entry.candidate.members
@@ -65,8 +65,7 @@ def _training_median(runner: Runner, entry: Entry, windows: pd.DataFrame) -> Ans
             f"{' / '.join(f'{error:.1f}' for error in errors)} mmHg."
         )
     for member, own in entry.shares(windows):
-        medians = [training_median(member.predictor.info.provenance, name) for name in cohorts]
-        pressures[own] = np.array([[median[name] for name in _NAMES] for median in medians])[cohort[own]]
+        pressures[own] = training_medians(member.predictor.info.provenance, windows[own])
     return Answers(TRAINING_MEDIAN, "baseline", pressures)
 
 
@@ -96,22 +95,19 @@ def cuff(
     """Readings drawn from the reference, beside the last one held and the best guess without PPG."""
     dataset, usable = runner.dataset, kept(windows)
 
-    def draw(among: pd.DataFrame, seed: int) -> pd.DataFrame:
-        return draw_readings(among, every_min * 60, noise_mmhg, seed)
+    def draw(among: pd.DataFrame, seed: int) -> CuffSchedule:
+        return draw_schedule(among, every_min * 60, window_seconds(dataset), noise_mmhg, seed)
 
-    readings = draw(usable, 0)
-    history = cuff_history(usable, readings)
-    # A window that shares any signal with a reading's own was partly given away.
-    given_away = history.age_s < (dataset.window_samples - 0.5) / dataset.fs
-    early = np.isnan(history.age_s)
-    rows = np.flatnonzero(~given_away & ~early)
+    history = draw(usable, 0)
+    readings, given_away, early = history.readings, history.given_away, np.isnan(history.age_s)
+    rows = np.flatnonzero(history.scorable)
     if not len(rows):
         raise InputError(
             f"{dataset.path}: with --cuff-every {every_min:g}, every usable window is a reading and "
             "none is left to score. Use a longer interval, or longer recordings."
         )
     scored = usable.iloc[rows].assign(calibration_age_s=history.age_s[rows])
-    held = Answers("held_reading", "baseline", history.recent[rows, 0])
+    held = Answers("held_reading", "baseline", history.held[rows])
     fitted = without_ppg(usable, history, rows, kept(dataset.windows("train")), draw, every_min * 60)
     if fitted:
         fitted.naive = held

@@ -11,10 +11,10 @@ import pandas as pd
 
 from bp_unet.evaluation.comparison import WITHOUT_PPG, Answers
 from bp_unet.model_info import PRESSURES
-from bp_unet.scoring.cuff_history import CuffHistory, cuff_history
+from bp_unet.scoring.cuff_schedule import CuffSchedule
 from data_prep.dataset.selection import record_codes
 
-Draw = Callable[[pd.DataFrame, int], pd.DataFrame]  # readings for these windows, with this seed
+Draw = Callable[[pd.DataFrame, int], CuffSchedule]  # readings for these windows, with this seed
 _PHASES = 6
 _MOST_EXAMPLES = 60_000
 _ENOUGH_SUBJECTS = 10
@@ -23,13 +23,13 @@ _TYPICAL_MMHG = np.array([120.0, 62.0, 82.0])  # only centres a feature, so that
 _RIDGE = 3e-3
 
 
-def _features(history: CuffHistory, rows: np.ndarray, every_s: float) -> np.ndarray:
+def _features(history: CuffSchedule, rows: np.ndarray, every_s: float) -> np.ndarray:
     """[rows, features, pressures]: where other readings lie from the last, alone and growing with age."""
-    last, before, earlier = history.recent[rows].transpose(1, 0, 2)
+    last, before, earlier = history.recent(3)[rows].transpose(1, 0, 2)
     pulls = [
         before - last,
         earlier - last,
-        history.mean[rows] - last,
+        history.mean_so_far()[rows] - last,
         _TYPICAL_MMHG - last,
         np.full_like(last, 10),
     ]
@@ -56,9 +56,9 @@ def _examples(windows: pd.DataFrame, draw: Draw, every_s: float) -> tuple[np.nda
     )
     for phase in range(_PHASES):
         later = windows[since_s >= np.minimum(every_s, span_s) * phase / _PHASES]
-        history = cuff_history(later, draw(later, phase + 1))
-        rows = rng.permutation(np.flatnonzero(history.age_s > 0))[: _MOST_EXAMPLES // _PHASES]
-        change = later[list(PRESSURES)].to_numpy(dtype=float)[rows] - history.recent[rows, 0]
+        history = draw(later, phase + 1)
+        rows = rng.permutation(np.flatnonzero(history.scorable))[: _MOST_EXAMPLES // _PHASES]
+        change = later[list(PRESSURES)].to_numpy(dtype=float)[rows] - history.held[rows]
         parts.append((_features(history, rows, every_s), change, later["identity"].iloc[rows].to_numpy()))
     features, change, identities = (np.concatenate(part) for part in zip(*parts, strict=True))
     return features, change, identities
@@ -66,7 +66,7 @@ def _examples(windows: pd.DataFrame, draw: Draw, every_s: float) -> tuple[np.nda
 
 def without_ppg(
     scored: pd.DataFrame,
-    history: CuffHistory,
+    history: CuffSchedule,
     rows: np.ndarray,
     train: pd.DataFrame,
     draw: Draw,
@@ -86,7 +86,7 @@ def without_ppg(
         train, fold_of = pd.concat([train, scored]).sort_index(), np.arange(len(identities)) % _FOLDS
         note += " and, fold by fold, on the other scored subjects"
     features, change, taught_by = _examples(train, draw, every_s)
-    estimates = history.recent[rows, 0]
+    estimates = history.held[rows]
     for fold in np.unique(fold_of):
         teach, own = ~pd.Index(taught_by).isin(identities[fold_of == fold]), fold_of[owner] == fold
         if not teach.any():

@@ -8,6 +8,8 @@ import pandas as pd
 from bp_unet.inference.cuff import Reading
 from bp_unet.inference.pairing import REACH_S
 from bp_unet.model_info import PRESSURES
+from bp_unet.scoring.errors import Unanswered, error_sums, naive_mae, pooled
+from bp_unet.scoring.naive import HELD_WORDS, MEDIAN_WORDS
 
 NEAR_S = 30.0  # about as long as a cuff takes
 
@@ -22,14 +24,9 @@ def _estimates_near(good: pd.DataFrame, time_s: float) -> pd.DataFrame:
 
 
 def _errors(estimate: np.ndarray, naive: np.ndarray, cuff: np.ndarray) -> dict[str, float | None]:
-    error, naive_mae = estimate - cuff, np.abs(naive - cuff).mean()
-    figures = {
-        "me": error.mean(),
-        "sd": error.std(ddof=1) if len(error) > 1 else np.nan,
-        "mae": np.abs(error).mean(),
-        "naive_mae": naive_mae,
-        "mae_ratio": np.abs(error).mean() / naive_mae if naive_mae > 0 else np.nan,
-    }
+    sums = error_sums(estimate, cuff, naive, unanswered=Unanswered.LEFT_OUT)
+    found = pooled(sums) | {"naive_mae": naive_mae(sums)[0]}
+    figures = {name: found[name] for name in ("me", "sd", "mae", "naive_mae", "mae_ratio")}
     return {name: round(float(value), 2) if np.isfinite(value) else None for name, value in figures.items()}
 
 
@@ -61,5 +58,5 @@ def score_reference(
         rows.append(row)
     by_pressure = np.array(scored, float).reshape(-1, 3, 3).T
     errors = {name: _errors(*values) for name, values in zip(PRESSURES, by_pressure, strict=True) if scored}
-    naive_name = "last reading held" if cuff else "training median"
+    naive_name = HELD_WORDS if cuff else MEDIAN_WORDS
     return {"scored": len(scored), "naive": naive_name, "errors": errors, "readings": rows}

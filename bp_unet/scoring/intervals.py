@@ -8,7 +8,9 @@ import pandas as pd
 
 from bp_unet.inference.predictor import Predictor
 from bp_unet.model_info import PRESSURES
-from bp_unet.scoring.on_dataset import draw_readings, predict_windows
+from bp_unet.scoring.cuff_schedule import draw_schedule
+from bp_unet.scoring.errors import Unanswered, absolute_errors
+from bp_unet.scoring.on_dataset import predict_windows, window_seconds
 from data_prep.dataset.reader import Dataset
 from data_prep.dataset.selection import sample_evenly
 
@@ -59,7 +61,8 @@ def _errors(
     ]
     if parts:
         found.loc[np.concatenate([index for index, _ in parts])] = np.concatenate([v for _, v in parts])
-    found[list(PRESSURES)] = (found[list(PRESSURES)] - windows[list(PRESSURES)]).abs()
+    estimate, reference = (table[list(PRESSURES)].to_numpy(dtype=float) for table in (found, windows))
+    found[list(PRESSURES)] = absolute_errors(estimate, reference, unanswered=Unanswered.LEFT_OUT)
     return found.assign(identity=windows["identity"].astype(str)).dropna(subset=list(PRESSURES))
 
 
@@ -91,18 +94,21 @@ def _calibrated_errors(
         schedules = [(min(SCHEDULES[0][0], lengths_s.max() / 8 + 1), 0, 1)]
     elif lengths_s.max() < SCHEDULES[0][0]:  # one reading a record, and many records: a single draw will do
         schedules = [(SCHEDULES[0][0], 0, 1)]
-    errors = []
+    errors = [_errors(predictor, dataset, windows[:0])]
     for every_s, youngest_s, share in schedules:
         # Readings cost a run of the model too, so records of days are cut to a part.
         span_s = every_s * max(MIN_READINGS, share * budget / max(1, (lengths_s > every_s).sum()))
         spans = _random_spans(windows, every_s, span_s, rng)
-        readings = draw_readings(spans, every_s, CUFF_NOISE_MMHG, seed=int(rng.integers(2**31)))
-        age_s = spans["start_s"] - readings["start_s"].reindex(spans.index).ffill()
-        others = spans[age_s > youngest_s]
+        seed = int(rng.integers(2**31))
+        if spans.empty:
+            continue
+        schedule = draw_schedule(spans, every_s, window_seconds(dataset), CUFF_NOISE_MMHG, seed)
+        old_enough = schedule.scorable & (schedule.age_s > youngest_s)
+        others = spans[old_enough]
         # Short records would use up the budget on young calibrations, so each age gets its share.
-        ages = others.groupby(np.digitize(age_s[others.index], AGE_EDGES_S))
+        ages = others.groupby(np.digitize(schedule.age_s[old_enough], AGE_EDGES_S))
         scored = [sample_evenly(rows, math.ceil(share * budget / ages.ngroups), rng) for _, rows in ages]
-        errors.append(_errors(predictor, dataset, pd.concat([others[:0], *scored]), readings))
+        errors.append(_errors(predictor, dataset, pd.concat([others[:0], *scored]), schedule.readings))
     return pd.concat(errors, ignore_index=True).dropna()
 
 

@@ -32,6 +32,10 @@ class RecordEstimates:
     reference: np.ndarray  # the ABP, in that shape
 
 
+def window_seconds(dataset: Dataset) -> float:
+    return dataset.window_samples / dataset.fs
+
+
 def _by_record(windows: pd.DataFrame) -> dict[tuple[str, str], dict[str, np.ndarray]]:
     """The columns that matter as arrays, for each record, in order of time."""
     windows = windows[windows["stretch"] >= 0]
@@ -147,7 +151,7 @@ def predict_windows(
         for part in _parts(record):
             found = Estimates.refused(np.full(len(part["index"]), ""), samples)
             reference = np.empty((len(part["index"]), dataset.window_samples), np.float32)
-            later = part["start_s"] + dataset.window_samples / dataset.fs > first_s
+            later = part["start_s"] + window_seconds(dataset) > first_s
             plain.score(part, np.flatnonzero(~later), [], found, reference)
             calibrated.score(part, np.flatnonzero(later), anchors, found, reference)
             found.age_s[np.isinf(found.age_s)] = np.nan
@@ -155,25 +159,3 @@ def predict_windows(
             yield RecordEstimates(
                 part["index"], found.pressures, low, high, found.reason, found.age_s, found.wave, reference
             )
-
-
-def draw_readings(
-    windows: pd.DataFrame, every_s: float, noise_mmhg: float = 0.0, seed: int = 0
-) -> pd.DataFrame:
-    """In each record, the first kept window and then the first that comes `every_s` or more after the last.
-
-    SBP and DBP each get their own normal error with an SD of `noise_mmhg`; MAP moves with them.
-    """
-    if not every_s > 0:
-        raise InputError(f"The time between cuff readings is {every_s:g} s. Give more than 0.")
-    chosen = []
-    for record in _by_record(windows).values():
-        at = 0
-        while at < len(record["index"]):
-            chosen.append(record["index"][at])
-            at = max(at + 1, int(np.searchsorted(record["start_s"], record["start_s"][at] + every_s)))
-    readings = windows.loc[chosen].copy()
-    sbp, dbp = np.random.default_rng(seed).normal(0, noise_mmhg, (2, len(readings)))
-    return readings.assign(
-        sbp=readings["sbp"] + sbp, dbp=readings["dbp"] + dbp, map=readings["map"] + (sbp + 2 * dbp) / 3
-    )

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from bp_unet.model_info import ModelInfo
+from bp_unet.scoring.naive import training_medians
 from bp_unet.training.augment import Augmentation, stretch_rows
-from bp_unet.training.partition import training_medians
 from data_prep.dataset.reader import Dataset
 from data_prep.errors import InputError
 
@@ -59,7 +59,8 @@ class Crops:
     def fixed(self, rows: np.ndarray) -> Batch:
         """The same batch every time, for validation, with the naive SBP, DBP and MAP."""
         batch = self._named(self.read(rows, np.zeros(len(rows), int), np.ones(len(rows))))
-        return {**batch, "naive": training_medians(self.info, self.windows.iloc[rows]).to_numpy(copy=True)}
+        naive = training_medians(self.info.provenance, self.windows.iloc[rows])
+        return {**batch, "naive": naive.astype(np.float32)}
 
     def random(self, rows: np.ndarray, augmentation: Augmentation, rng: np.random.Generator) -> Batch:
         # Any start whose crop is centred inside the window is as likely as any other.

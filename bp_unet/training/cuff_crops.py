@@ -1,14 +1,17 @@
 """Batches for the calibrated network: a window, and earlier windows of its record as cuff readings."""
 
+from functools import cached_property
+
 import numpy as np
 import pandas as pd
 
 from bp_unet.model_info import ModelInfo
+from bp_unet.scoring.cuff_schedule import VALIDATION_EVERY_S, CuffSchedule, draw_schedule, least_age_s
+from bp_unet.scoring.on_dataset import window_seconds
 from bp_unet.training.augment import Augmentation
 from bp_unet.training.crops import Batch, Crops
 from data_prep.dataset.reader import Dataset
 
-VAL_CUFF_EVERY_S = 900.0
 TRAIN_CUFF_EVERY_S = (180.0, 5400.0)
 NO_READING_SHARE = 0.04  # so that it also learns an uncalibrated estimate
 STALE_SHARE = 0.02  # told that its readings are hours old, which few recordings are long enough to show
@@ -30,14 +33,21 @@ class CuffCrops(Crops):
         start_s = self.windows.start_s.to_numpy(np.float64)
         self.clock_s = start_s + record * (start_s.max() + 1)
 
+    @cached_property
+    def _schedule(self) -> CuffSchedule:
+        """The readings of validation."""
+        return draw_schedule(self.windows, VALIDATION_EVERY_S, window_seconds(self.dataset))
+
     def scorable(self) -> pd.DataFrame:
-        return self.windows[np.arange(len(self)) > self.first]
+        return self.windows[self._schedule.scorable]
 
     def _readings(self, rows: np.ndarray, ages_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The rows nearest before those ages, [rows, slots], and which of them are real readings."""
-        found = np.searchsorted(self.clock_s, self.clock_s[rows, None] - ages_s, "right") - 1
-        found = np.maximum(np.minimum(found, rows[:, None] - 1), self.first[rows, None])
-        return found, np.diff(found, axis=1, prepend=rows[:, None]) < 0
+        latest_s = self.clock_s[rows, None] - least_age_s(window_seconds(self.dataset))
+        wanted_s = np.minimum(self.clock_s[rows, None] - ages_s, latest_s)
+        found = np.maximum(np.searchsorted(self.clock_s, wanted_s, "right") - 1, self.first[rows, None])
+        distinct = np.diff(found, axis=1, prepend=rows[:, None]) < 0
+        return found, distinct & (self.clock_s[found] <= latest_s)
 
     def _batch(self, rows: np.ndarray, readings: np.ndarray, real: np.ndarray, speeds: np.ndarray) -> Batch:
         readings = np.where(real, readings, readings[:, :1])
@@ -56,13 +66,12 @@ class CuffCrops(Crops):
         }
 
     def fixed(self, rows: np.ndarray) -> Batch:
-        newest_s = (self.clock_s[rows] - self.clock_s[self.first[rows]]) % VAL_CUFF_EVERY_S
-        readings, real = self._readings(rows, newest_s[:, None] + VAL_CUFF_EVERY_S * self.slots)
+        schedule = self._schedule
+        reading_rows = self.windows.index.get_indexer(schedule.readings.index)
+        readings = reading_rows[schedule.recent_positions(len(self.slots))[rows]]
+        real = np.diff(readings, axis=1, prepend=rows[:, None]) < 0
         batch = self._batch(rows, readings, real, np.ones(len(rows)))
-        return {
-            **batch,
-            "naive": self.windows[["sbp", "dbp", "map"]].iloc[readings[:, 0]].to_numpy(copy=True),
-        }
+        return {**batch, "naive": schedule.held[rows].astype(np.float32)}
 
     def random(self, rows: np.ndarray, augmentation: Augmentation, rng: np.random.Generator) -> Batch:
         count = len(rows)

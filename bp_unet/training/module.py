@@ -11,13 +11,15 @@ from torch import Tensor
 
 from bp_unet import checkpoint
 from bp_unet.model_info import PRESSURES, ModelInfo
-from bp_unet.models.front_end import standardise
 from bp_unet.models.wave_network import WaveNetwork
+from bp_unet.scoring.run_score import SCORE_SUMS, run_score, score_sums, wave_correlation, wave_estimates
 from bp_unet.training.losses import WaveLoss
 from data_prep.errors import InputError
 from data_prep.signals.pressure import window_pressures
 
-SCORE = "val_score"  # MAE over the naive answer's, averaged by subject and over SBP, DBP and MAP
+SCORE = "val_score"  # see bp_unet.scoring.run_score
+# Logged for an epoch that answers no window, so that it ranks last. NaN would end training early.
+NO_ANSWER_SCORE = 100.0
 EXAMPLE_WAVES = 4
 
 
@@ -57,35 +59,29 @@ class WaveModule(pl.LightningModule):
             # Each rank has its own batch-norm statistics, and it is rank 0's that are saved.
             for buffer in self.network.buffers():
                 torch.distributed.broadcast(buffer, 0)
-        # A row a subject: windows, three model errors, three naive errors, wave r.
-        self.sums = np.zeros((self.val_subjects, 8))
-
-    def _pressures(self, wave: Tensor) -> np.ndarray:
-        rows = wave[:, 0].float().cpu().numpy()
-        beat_wise = window_pressures(rows, self.info.fs, self.info.map_method)[:, :3]
-        # A wave with no beat must cost something, or a flat line would score best.
-        return np.where(np.isnan(beat_wise), rows.mean(1, keepdims=True), beat_wise)
+        self.sums = np.zeros((SCORE_SUMS, self.val_subjects))
 
     def validation_step(self, batch: dict[str, Tensor], index: int) -> None:
         abp = batch.pop("abp")
         subject, naive = (batch.pop(name).cpu().numpy() for name in ("subject", "naive"))
         if not len(abp):
             return
-        wave = self.network(**batch).float()
-        reference = self._pressures(abp)
-        errors = np.abs(self._pressures(wave) - reference), np.abs(naive - reference)
-        r = (standardise(wave) * standardise(abp)).mean(-1).cpu().numpy()
-        np.add.at(self.sums, subject, np.hstack([np.ones_like(r), *errors, r]))
+        wave, true_wave = (rows[:, 0].float().cpu().numpy() for rows in (self.network(**batch), abp))
+        estimate = wave_estimates(wave, self.info.fs, self.info.map_method)
+        reference = window_pressures(true_wave, self.info.fs, self.info.map_method)[:, :3]
+        wave_r = wave_correlation(wave, true_wave)
+        self.sums += score_sums(estimate, reference, naive, wave_r, subject, self.val_subjects)
         if index == 0:
-            self.examples = torch.stack([wave, abp])[:, :: -(-len(abp) // EXAMPLE_WAVES), 0].cpu().numpy()
+            self.examples = np.stack([wave, true_wave])[:, :: math.ceil(len(wave) / EXAMPLE_WAVES)]
 
     def on_validation_epoch_end(self) -> None:
         sums = torch.as_tensor(self.sums, dtype=torch.float32, device=self.device)
         sums = self.trainer.strategy.reduce(sums, reduce_op="sum")
-        sums = sums[sums[:, 0] > 0]
-        means = (sums[:, 1:] / sums[:, :1]).mean(0)
-        scores = {f"val_{name}_mae": value for name, value in zip(PRESSURES, means, strict=False)}
-        self.log_dict({**scores, "val_wave_r": means[6], SCORE: (means[:3] / means[3:6]).mean()})
+        scores = run_score(sums.cpu().numpy().astype(float))
+        logged = {f"val_{name}_mae": scores[f"{name}_mae"] for name in PRESSURES}
+        logged["val_wave_r"] = scores["wave_r"]
+        logged[SCORE] = scores["score"] if math.isfinite(scores["score"]) else NO_ANSWER_SCORE
+        self.log_dict(logged)
 
     def configure_optimizers(self) -> Any:
         settings, steps = self.config["optimizer"], int(self.trainer.estimated_stepping_batches)

@@ -5,8 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from bp_unet.model_info import PRESSURES, ModelInfo
-from bp_unet.provenance import training_median, with_copies
+from bp_unet.provenance import with_copies
 from bp_unet.scoring.folds import fold_identities
 from data_prep.dataset.reader import Dataset
 from data_prep.errors import InputError
@@ -45,10 +44,3 @@ def partition(dataset: Dataset, data: dict[str, Any]) -> Partition:
                 "train and val: prepare more subjects, or assign some with --splits."
             )
     return Partition(train, val, held_out)
-
-
-def training_medians(info: ModelInfo, windows: pd.DataFrame) -> pd.DataFrame:
-    """The naive SBP, DBP and MAP for each row."""
-    cohorts = windows.cohort.astype(str)
-    medians = pd.DataFrame({name: training_median(info.provenance, name) for name in cohorts.unique()}).T
-    return medians.loc[cohorts, list(PRESSURES)].set_axis(windows.index)

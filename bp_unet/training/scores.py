@@ -4,54 +4,49 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.stats import pearsonr
 
 from bp_unet.inference.predictor import Predictor
 from bp_unet.model_info import PRESSURES
-from bp_unet.scoring.on_dataset import draw_readings, predict_windows
-from bp_unet.training.cuff_crops import VAL_CUFF_EVERY_S
-from bp_unet.training.partition import training_medians
+from bp_unet.scoring.cuff_schedule import VALIDATION_EVERY_S, draw_schedule
+from bp_unet.scoring.naive import HELD_WORDS, MEDIAN_WORDS, training_medians
+from bp_unet.scoring.on_dataset import predict_windows, window_seconds
+from bp_unet.scoring.run_score import run_score, score_sums, wave_correlation
 from data_prep.dataset.reader import Dataset
 from data_prep.dataset.selection import sample_evenly
 
-COLUMNS = list(PRESSURES)
-PERSONAL_CUFF_EVERY_S = 10.0  # a per-subject fit needs many readings
+# Seconds between readings, for the kinds of model that take them. A per-subject fit needs many.
+CUFF_EVERY_S = {"calibrated": VALIDATION_EVERY_S, "personal": 10.0}
+_DECIMALS = 4
 
 
-def _summary(rows: pd.DataFrame) -> dict[str, Any]:
-    """Averaged by subject, so that one long stay cannot choose the model."""
-    answered = rows.sbp.notna()
-    if answered.any():  # as in `evaluate`, refusing a hard window earns only the naive answer
-        rows = rows.fillna({name: rows[f"naive_{name}"] for name in COLUMNS})
-    means = rows.groupby("identity", observed=True).mean(numeric_only=True).mean()
-    values = {
-        "score": np.mean([means[name] / means[f"naive_{name}"] for name in COLUMNS]),
-        **{f"{prefix}{name}_mae": means[prefix + name] for prefix in ("", "naive_") for name in COLUMNS},
-        "wave_r": means["wave_r"],
-        "coverage": answered.mean(),
-    }
-    return {name: round(float(value), 4) if np.isfinite(value) else None for name, value in values.items()}
+def _rounded(sums: np.ndarray) -> dict[str, Any]:
+    scores = run_score(sums)
+    return {name: round(value, _DECIMALS) if np.isfinite(value) else None for name, value in scores.items()}
 
 
 def score_windows(predictor: Predictor, dataset: Dataset, windows: pd.DataFrame, most: int) -> dict[str, Any]:
     """Errors on at most `most` of the kept `windows`. A model that takes readings gets them."""
-    readings, naive = None, training_medians(predictor.info, windows)
-    if predictor.info.kind in ("calibrated", "personal"):
-        every_s = VAL_CUFF_EVERY_S if predictor.info.kind == "calibrated" else PERSONAL_CUFF_EVERY_S
-        readings = draw_readings(windows, every_s)
-        naive = readings[COLUMNS].reindex(windows.index).ffill()  # each record starts with a reading
-        windows = windows.drop(readings.index)
-    windows = sample_evenly(windows, most)
-    found = pd.DataFrame(np.nan, windows.index, [*COLUMNS, "wave_r"])
-    for part in predict_windows(predictor, dataset, windows, readings):
-        found.loc[part.index, COLUMNS] = part.pressures
-        if part.wave is not None:
-            found.loc[part.index, "wave_r"] = pearsonr(part.wave, part.reference, axis=1).statistic
-    errors = (found[COLUMNS] - windows[COLUMNS]).abs()
-    naive_errors = (naive.loc[windows.index] - windows[COLUMNS]).abs().add_prefix("naive_")
-    rows = pd.concat([windows[["identity", "cohort"]], errors, naive_errors, found.wave_r], axis=1)
+    readings, naive = None, training_medians(predictor.info.provenance, windows)
+    if every_s := CUFF_EVERY_S.get(predictor.info.kind):
+        schedule = draw_schedule(windows, every_s, window_seconds(dataset))
+        readings = schedule.readings
+        windows, naive = windows[schedule.scorable], schedule.held[schedule.scorable]
+    scored = sample_evenly(windows, most)
+    naive = naive[windows.index.get_indexer(scored.index)]
+
+    estimate, wave_r = np.full((len(scored), len(PRESSURES)), np.nan), np.full(len(scored), np.nan)
+    for found in predict_windows(predictor, dataset, scored, readings):
+        at = scored.index.get_indexer(found.index)
+        estimate[at] = found.pressures
+        if found.wave is not None:
+            wave_r[at] = wave_correlation(found.wave, found.reference)
+
+    subject, identities = pd.factorize(scored["identity"])
+    reference = scored[list(PRESSURES)].to_numpy(dtype=float)
+    sums = score_sums(estimate, reference, naive, wave_r, subject, len(identities))
+    cohorts = scored["cohort"].astype(str).groupby(subject).first().to_numpy()
     return {
-        "naive": "training median" if readings is None else "last reading held",
-        **_summary(rows),
-        "cohorts": {str(name): _summary(part) for name, part in rows.groupby("cohort", observed=True)},
+        "naive": MEDIAN_WORDS if readings is None else HELD_WORDS,
+        **_rounded(sums),
+        "cohorts": {name: _rounded(sums[:, cohorts == name]) for name in sorted(set(cohorts))},
     }

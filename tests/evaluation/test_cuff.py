@@ -5,8 +5,7 @@ import pandas as pd
 from pytest import approx
 
 from bp_unet.evaluation.without_ppg import without_ppg
-from bp_unet.scoring.cuff_history import cuff_history
-from bp_unet.scoring.on_dataset import draw_readings
+from bp_unet.scoring.cuff_schedule import draw_schedule, schedule_of
 
 
 def test_the_held_reading_by_a_plain_loop(run, add_model, ward):
@@ -44,21 +43,21 @@ def windows_of(names, sbp):
 
 def test_history_never_looks_ahead_or_into_another_record():
     windows = windows_of(["a", "b"], np.arange(100.0, 180, 10).reshape(2, 4))
-    history = cuff_history(windows, windows.loc[[1, 2, 6]])
+    history = schedule_of(windows, windows.loc[[1, 2, 6]], 8)
     assert history.age_s.tolist() == approx([np.nan, 0, 0, 60, np.nan, np.nan, 0, 60], nan_ok=True)
-    assert history.recent[[1, 3, 7], :, 0].tolist() == [[110, 110, 110], [120, 110, 110], [160, 160, 160]]
-    assert history.mean[[1, 3, 7], 0].tolist() == [110, 115, 160]
+    assert history.recent(3)[[1, 3, 7], :, 0].tolist() == [[110, 110, 110], [120, 110, 110], [160, 160, 160]]
+    assert history.mean_so_far()[[1, 3, 7], 0].tolist() == [110, 115, 160]
 
 
 def estimate_without_ppg(scored, train):
     def draw(windows, seed):
-        return draw_readings(windows, 600, 0, seed)
+        return draw_schedule(windows, 600, 8, 0, seed)
 
-    history = cuff_history(scored, draw(scored, 0))
+    history = draw(scored, 0)
     rows = np.flatnonzero(history.age_s > 0)
     return (
         scored.iloc[rows],
-        history.recent[rows, 0, 0],
+        history.held[rows, 0],
         without_ppg(scored, history, rows, train, draw, 600).pressures[:, 0],
     )
 

@@ -7,8 +7,9 @@ from bp_unet.inference.doubt import half_widths
 from bp_unet.inference.predictor import Predictor
 from bp_unet.model_info import ModelInfo
 from bp_unet.scoring import on_dataset
+from bp_unet.scoring.cuff_schedule import draw_readings
 from bp_unet.scoring.intervals import ageing_curve, conformal_quantile, fit_intervals
-from bp_unet.scoring.on_dataset import draw_readings, predict_windows
+from bp_unet.scoring.on_dataset import predict_windows
 from data_prep.dataset.reader import Dataset
 
 PRESSURES = ["sbp", "dbp", "map"]

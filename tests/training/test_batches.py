@@ -1,12 +1,11 @@
 """Crops, augmentation, sampling, losses and schedules, against answers known beforehand."""
 
 import numpy as np
-import pandas as pd
 import pytest
 import torch
 
 from bp_unet.cli.main import main
-from bp_unet.model_info import PRESSURES, ModelInfo
+from bp_unet.model_info import ModelInfo
 from bp_unet.training import settings
 from bp_unet.training.augment import Augmentation, stretch_rows
 from bp_unet.training.callbacks import MovingAverage
@@ -16,7 +15,6 @@ from bp_unet.training.datamodule import TrainingBatches
 from bp_unet.training.losses import WaveLoss
 from bp_unet.training.module import rate_factor
 from bp_unet.training.partition import partition
-from bp_unet.training.scores import _summary
 from data_prep.dataset.reader import Dataset
 from data_prep.simulate import simulate_record
 
@@ -145,13 +143,6 @@ def test_a_copy_of_a_held_out_subject_is_not_trained_on(tmp_path):
         seen[parts.held_out.subject.iloc[0]] = {*parts.train.subject, *parts.val.subject}
     assert seen["a"] == seen["copy_of_a"] == {"b", "c", "d"}
     assert seen["b"] == {"a", "copy_of_a", "c", "d"}
-
-
-def test_refusing_hard_windows_cannot_improve_the_score():
-    errors, naive = [1.0, np.nan, 4.0], [2.0, 30.0, 4.0]
-    columns = dict.fromkeys(PRESSURES, errors) | {f"naive_{name}": naive for name in PRESSURES}
-    found = _summary(pd.DataFrame({"identity": ["a", "a", "b"], "wave_r": 0.9, **columns}))
-    assert (found["score"], found["coverage"]) == pytest.approx(((15.5 + 4) / (16 + 4), 2 / 3), abs=1e-3)
 
 
 def test_losses_by_hand():
