@@ -9,6 +9,8 @@ from bp_unet.cli.main import main
 from bp_unet.loading import PRETRAINED, resolve_model
 from data_prep.simulate import Person, simulate_record
 
+pytestmark = pytest.mark.slow
+
 PPG = simulate_record(0, 900, person=Person(), drift_mmhg=0).ppg
 
 
