@@ -23,6 +23,7 @@ class Block:
     ppg: np.ndarray
     abp: np.ndarray | None = None
     ecg: np.ndarray | None = None
+    acc: np.ndarray | None = None  # [samples, 3], in g
 
     @property
     def end_s(self) -> float:
@@ -37,7 +38,7 @@ class Recording:
     path: Path
     fs: float
     duration_s: float
-    channels: dict[str, str]  # role ("ppg", "abp", "ecg") -> the file's name for it
+    channels: dict[str, str]  # role ("ppg", "abp", "ecg", "acc") -> the file's name for it
     blocks: Callable[[], Iterator[Block]]
     all_channels: list[str] = field(default_factory=list)
     subject: str | None = None  # only where the format carries an id
@@ -45,6 +46,9 @@ class Recording:
     start_time: datetime | None = None
     notes: list[str] = field(default_factory=list)  # what was assumed or skipped; may grow while reading
     simulated: bool = False
+    split: str | None = None  # "train", "val" or "test", where the file belongs to a published split
+    person: dict[str, float | str] = field(default_factory=dict)  # age, sex, height_cm, weight_kg, bmi
+    times_known: bool = True  # False where the gaps between its blocks are made up
 
     @property
     def start_text(self) -> str:

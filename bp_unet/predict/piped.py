@@ -14,12 +14,13 @@ from data_prep.readers.channels import choose_channels, distinct_names, role_of
 from data_prep.readers.polarity import judge_polarity
 from data_prep.readers.request import ReadOptions, RecordRef, Request
 from data_prep.recording import Block, Recording
+from data_prep.text.header import ONE_COLUMN, separator_of_samples
 from data_prep.text.layout import SEPARATORS, SPACES, tidy
 from data_prep.text.numbers import MISSING
 
 NAME = "standard input"
 MAX_LINE_CHARACTERS = 2**16
-_POLARITY_S = 30.0
+_POLARITY_S = 30.0  # of signal, after which a PPG that looks inverted gets a note
 _SAMPLE = re.compile(r"""["']?(?:[-+]?[.,]?\d|nan\b)""", re.IGNORECASE)
 _CUFF = re.compile(r"cuff[\s,;]+(\d+(?:\.\d*)?)[\s,;/]+(\d+(?:\.\d*)?)[\s,;]*", re.IGNORECASE)
 
@@ -31,16 +32,13 @@ def _number(cell: str) -> float | None:
         return math.nan if cell.casefold() in MISSING else None
 
 
-def _separator(line: str) -> str | None:
-    return next((mark for mark in SEPARATORS if mark != SPACES and mark in line), None)
-
-
-def _cells(line: str, separator: str | None) -> list[str]:
-    return [cell.strip(" \"'") for cell in line.split(separator)]
+def _cells(line: str, separator: str) -> list[str]:
+    """Quicker than a CSV reader, and enough for a line of numbers."""
+    return [cell.strip(" \"'") for cell in line.split(None if separator == SPACES else separator)]
 
 
 def _names_a_signal(line: str) -> bool:
-    return any(map(role_of, _cells(line, _separator(line))))
+    return any(role_of(cell) for separator in SEPARATORS for cell in _cells(line, separator))
 
 
 class Pipe:
@@ -50,7 +48,7 @@ class Pipe:
         self._file, self._options = file, options
         self._request = Request(RecordRef(NAME, Path(NAME), ()), options, roles, roles)
         self._fs = self._request.rate(None)
-        self._separator: str | None = None
+        self._separator = ONE_COLUMN
         self._above = ""
         self._waiting = self._interrupted = False
         self._columns: list[int] = []
@@ -107,14 +105,12 @@ class Pipe:
 
     def _learn_layout(self, line: str) -> bool:
         """Whether this is the first sample. Above it may stand a header, and a device's chatter."""
-        if not _SAMPLE.match(line) or all(_number(cell) is None for cell in _cells(line, _separator(line))):
+        heading = re.sub(r"\s*[\[(].*?[\])]", "", self._above).lstrip("# ")  # without units
+        self._separator = separator_of_samples([line], [heading], role_of)
+        if not _SAMPLE.match(line) or all(_number(cell) is None for cell in _cells(line, self._separator)):
             if line and (_names_a_signal(line) or not _names_a_signal(self._above)):
                 self._above = line
             return False
-        self._separator = _separator(line)
-        heading = re.sub(r"\s*[\[(].*?[\])]", "", self._above).lstrip("# ")  # without units
-        if self._separator == "," and "," not in heading and role_of(heading) and " " not in heading:
-            self._separator = None  # one column, with decimal commas
         self._width = len(_cells(line, self._separator))
         names = _cells(heading, self._separator)
         names = distinct_names(names if len(names) == self._width else [""] * self._width)

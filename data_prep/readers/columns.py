@@ -5,8 +5,8 @@ from datetime import time
 
 import numpy as np
 
-from data_prep.readers.clock import even_runs
-from data_prep.readers.in_memory import Run, recording_from_runs
+from data_prep.readers.clock import even_blocks
+from data_prep.readers.in_memory import RawBlock, recording_from_blocks
 from data_prep.readers.request import Request
 from data_prep.recording import UNKNOWN_DATE, Recording
 from data_prep.text.times import ClockTimes
@@ -28,13 +28,13 @@ def recording_from_columns(
     if start_time and start_time.date() == UNKNOWN_DATE and start_time.time() < time(second=1):
         start_time = None  # a stopwatch, not a clock
     if stamps is None:
-        runs, fs = [Run(0.0, signals)], request.rate(fs)
+        blocks, fs = [RawBlock(0.0, signals)], request.rate(fs)
     elif isinstance(stamps, ClockTimes):
-        runs, fs = even_runs(request, stamps.seconds, signals)
+        blocks, fs = even_blocks(request, stamps.seconds, signals)
     else:
-        runs, fs = even_runs(request, stamps, signals)
+        blocks, fs = even_blocks(request, stamps, signals)
         if abs(first_s := np.nanmin(stamps)) > 1:
             request.note(f"times count from the first sample, which the file puts at {first_s:.10g} s")
-    return recording_from_runs(
-        request, runs, fs, names, chosen, abp_unit=abp_unit, polarity=polarity, start_time=start_time
+    return recording_from_blocks(
+        request, blocks, fs, names, chosen, abp_unit=abp_unit, polarity=polarity, start_time=start_time
     )

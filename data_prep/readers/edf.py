@@ -9,7 +9,7 @@ import numpy as np
 
 from data_prep.errors import InputError
 from data_prep.readers.channels import choose_channels, distinct_names
-from data_prep.readers.in_memory import Run, recording_from_runs, refuse_oversize
+from data_prep.readers.in_memory import RawBlock, recording_from_blocks, refuse_oversize
 from data_prep.readers.rates import at_rate, common_rate
 from data_prep.readers.request import Request
 from data_prep.recording import MAX_BLOCK_SAMPLES, UNKNOWN_DATE, Recording
@@ -52,17 +52,17 @@ def _read(request: Request) -> Recording:
     onsets = _onsets_s(file)
     step = max(1, int(MAX_BLOCK_SAMPLES / (record_s * fs)))
     gaps = np.flatnonzero(np.diff(onsets) > record_s + 0.5 / fs) + 1
-    runs = []
+    blocks = []
     for first, stop in pairwise(sorted({*range(0, len(onsets), step), *gaps.tolist(), len(onsets)})):
         samples = round((stop - first) * record_s * fs)
         signals = {
             role: at_rate(signal.get_data_slice(first * record_s, stop * record_s), rates[role], fs, samples)
             for role, signal in used.items()
         }
-        runs.append(Run(float(onsets[first]), signals))
+        blocks.append(RawBlock(float(onsets[first]), signals))
     abp_unit = used["abp"].physical_dimension if "abp" in used else ""
-    return recording_from_runs(
-        request, runs, fs, names, chosen, abp_unit=abp_unit, start_time=_start_time(file)
+    return recording_from_blocks(
+        request, blocks, fs, names, chosen, abp_unit=abp_unit, start_time=_start_time(file)
     )
 
 

@@ -14,7 +14,7 @@ import scipy.io
 from data_prep.errors import InputError
 from data_prep.readers.channels import choose_channels
 from data_prep.readers.delimited.signal_rows import UCI_CHANNELS, UCI_FS
-from data_prep.readers.in_memory import recording_from_runs, refuse_oversize, separate_segments
+from data_prep.readers.in_memory import recording_from_blocks, refuse_oversize, separate_segments
 from data_prep.readers.named_arrays import read_named_arrays
 from data_prep.readers.request import Request
 from data_prep.recording import Recording
@@ -97,8 +97,8 @@ def _monitor_recording(
     fs = request.rate(fs)
     if any(len({len(values) for values in segment.values()}) > 1 for segment in segments):
         raise request.error("its signals differ in length. Fetch the file again.")
-    runs = separate_segments(request, segments, fs)
-    return recording_from_runs(request, runs, fs, names, chosen, polarity="upright")
+    blocks = separate_segments(request, segments, fs)
+    return recording_from_blocks(request, blocks, fs, names, chosen, polarity="upright")
 
 
 def _uci(request: Request, matrix: np.ndarray) -> Recording:

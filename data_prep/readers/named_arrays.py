@@ -7,7 +7,7 @@ import numpy as np
 
 from data_prep.readers.channels import choose_channels, distinct_names, role_of
 from data_prep.readers.columns import recording_from_columns
-from data_prep.readers.in_memory import recording_from_runs, refuse_oversize, separate_segments
+from data_prep.readers.in_memory import recording_from_blocks, refuse_oversize, separate_segments
 from data_prep.readers.request import Request
 from data_prep.readers.time_column import is_time_name, numeric_stamps
 from data_prep.recording import Recording
@@ -86,8 +86,8 @@ def read_named_arrays(request: Request, shapes: Shapes, load: Callable[[str], np
         rows = [dict(zip(signals, row, strict=True)) for row in zip(*signals.values(), strict=True)]
         if len(rows[0]["ppg"]) < fs:
             raise request.error(f"the PPG has shape {signals['ppg'].shape}. Store one segment a row.")
-        runs = separate_segments(request, rows, fs)
-        recording = recording_from_runs(request, runs, fs, names, chosen, abp_unit=abp_unit)
+        blocks = separate_segments(request, rows, fs)
+        recording = recording_from_blocks(request, blocks, fs, names, chosen, abp_unit=abp_unit)
     else:
         stamps: np.ndarray | ClockTimes | None = None
         if time_name and (times := np.squeeze(load(channels[time_name][0]))).shape == signals["ppg"].shape:

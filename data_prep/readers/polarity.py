@@ -1,4 +1,10 @@
-"""Which way up a PPG is. Raw light falls as blood arrives; monitors show it turned over."""
+"""Which way up a PPG is. Raw light falls as blood arrives; monitors show it turned over.
+
+An upright pulse rises faster than it falls, and its peaks are narrower than its troughs. So both its slope
+and the wave itself are skewed upward, and their skewness, its "lean", changes sign when it is turned over.
+Each window with a regular pulse votes by its lean. The thresholds were set on the training cohorts, and
+prefer missing an inversion to making one.
+"""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -12,10 +18,13 @@ from data_prep.recording import Recording
 _WINDOW_S = 6.0
 _ENOUGH_WINDOWS = 120
 _MOST_BLOCKS = 200
-_MAJORITY = 0.75
+_MAJORITY = 0.75  # share of the votes
+_PULSE_BAND_HZ = (0.5, 8.0)
+_BEAT_S = (0.3, 2.0)  # 200 to 30 beats a minute
+_LEAST_REGULARITY = 0.4  # the slope's autocorrelation one beat later
 # Monitors' PPG can lean a little the wrong way. On a pedestal, as raw light is, less evidence will do.
 _SURELY_INVERTED, _INVERTED_IF_RAW_LIGHT = -0.7, -0.3
-_PEDESTAL_OVER_PULSE = 20
+_PEDESTAL_OVER_PULSE = 20  # the mean over the pulse's standard deviation
 
 
 def _skewness(rows: np.ndarray) -> np.ndarray:
@@ -23,32 +32,43 @@ def _skewness(rows: np.ndarray) -> np.ndarray:
     return (rows * rows * rows).mean(axis=1) / rows.std(axis=1) ** 3
 
 
-def _votes(ppg: np.ndarray, fs: float) -> np.ndarray:
-    """1 for upright, -1 for inverted or 0, from each of some evenly spread windows with a regular pulse."""
+def _spread_windows(ppg: np.ndarray, fs: float) -> np.ndarray:
+    """Some evenly spread windows without a missing sample, one a row."""
     length = round(_WINDOW_S * fs)
     windows = ppg[: len(ppg) // length * length].reshape(-1, length)
     windows = windows[:: max(1, len(windows) // _ENOUGH_WINDOWS)].astype(np.float64)
-    windows = windows[np.isfinite(windows).all(axis=1)]
+    return windows[np.isfinite(windows).all(axis=1)]
+
+
+def _votes(ppg: np.ndarray, fs: float) -> np.ndarray:
+    """1 for upright, -1 for inverted or 0, from each window with a regular pulse."""
+    windows = _spread_windows(ppg, fs)
     if not len(windows):
         return np.empty(0)
-    slope = np.diff(windows, axis=1)
+    length = windows.shape[1]
+    low_hz, high_hz = _PULSE_BAND_HZ
     hz = np.fft.rfftfreq(2 * length, 1 / fs)
-    spectrum = np.fft.rfft(slope - slope.mean(axis=1, keepdims=True), 2 * length) / (1 + (hz / 8) ** 8)
-    echo = np.fft.irfft(np.abs(spectrum) ** 2)
-    pulsing = echo[:, round(0.3 * fs) : round(2 * fs)].max(axis=1) > 0.4 * echo[:, 0]
-    spectrum = spectrum[pulsing]
-    slope = np.fft.irfft(spectrum)[:, : length - 1]
-    pulse = np.fft.irfft(spectrum * hz**4 / (hz**4 + 0.5**4))[:, : length - 1].cumsum(axis=1)
-    # An upright pulse rises faster than it falls, and its peaks are narrower than its troughs.
+    low_pass = 1 / (1 + (hz / high_hz) ** 8)
+    high_pass = hz**4 / (hz**4 + low_hz**4)
+
+    slope = np.diff(windows, axis=1)
+    spectrum = np.fft.rfft(slope - slope.mean(axis=1, keepdims=True), 2 * length) * low_pass
+    autocorrelation = np.fft.irfft(np.abs(spectrum) ** 2)
+    beat_lags = slice(*(round(seconds * fs) for seconds in _BEAT_S))
+    pulsing = autocorrelation[:, beat_lags].max(axis=1) > _LEAST_REGULARITY * autocorrelation[:, 0]
+
+    slope = np.fft.irfft(spectrum[pulsing])[:, : length - 1]
+    pulse = np.fft.irfft(spectrum[pulsing] * high_pass)[:, : length - 1].cumsum(axis=1)
     lean = _skewness(slope) + _skewness(pulse) / 2
     raw_light = windows[pulsing].mean(axis=1) > _PEDESTAL_OVER_PULSE * pulse.std(axis=1)
-    return np.where(lean < np.where(raw_light, _INVERTED_IF_RAW_LIGHT, _SURELY_INVERTED), -1, lean > 0)
+    inverted = lean < np.where(raw_light, _INVERTED_IF_RAW_LIGHT, _SURELY_INVERTED)
+    return np.where(inverted, -1, lean > 0)
 
 
-def judge_polarity(pieces: Iterable[np.ndarray], fs: float) -> str | None:
-    """Either "upright" or "inverted" if most pulses agree, else None."""
+def judge_polarity(blocks: Iterable[np.ndarray], fs: float) -> str | None:
+    """Either "upright" or "inverted" if most pulses in these blocks of PPG agree, else None."""
     votes = np.empty(0)
-    for ppg in islice(pieces, _MOST_BLOCKS):
+    for ppg in islice(blocks, _MOST_BLOCKS):
         votes = np.append(votes, _votes(ppg, fs))
         if len(votes) >= _ENOUGH_WINDOWS / 2:
             break

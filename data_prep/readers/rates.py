@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-_ENOUGH_FS = 120.0
+_ENOUGH_FS = 120.0  # Hz; just under the 125 Hz of MIMIC and of the models, so that 62.5 Hz is only doubled
 
 
 def common_rate(ppg_fs: float, other_fs: Iterable[float]) -> float:

@@ -37,7 +37,7 @@ class RecordRef:
     name: str
     path: Path
     files: tuple[Path, ...]
-    block: str | None = None  # a run of neighbouring records, standing in for a subject where none is given
+    block: str | None = None  # a group of neighbouring records, standing in for a subject where none is given
     part: int | None = None  # which record, in a file that holds several
 
 

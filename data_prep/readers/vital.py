@@ -12,7 +12,7 @@ import numpy as np
 
 from data_prep.errors import InputError
 from data_prep.readers.channels import candidates, choose_channels, distinct_names
-from data_prep.readers.in_memory import Run, recording_from_runs, refuse_oversize
+from data_prep.readers.in_memory import RawBlock, recording_from_blocks, refuse_oversize
 from data_prep.readers.rates import at_rate, common_rate
 from data_prep.readers.request import MAX_FS, Request
 from data_prep.recording import Recording
@@ -22,7 +22,7 @@ _WAVE = 1
 _SAMPLE_TYPES = dict(enumerate(("<f4", "<f8", "i1", "u1", "<i2", "<u2", "<i4", "<u4"), 1))
 _MAX_PACKET_BYTES = 2**28
 _JITTER_S = 0.1  # packets are stamped on arrival, so one this close to the last continues it
-_NEW_RUN_S = 5.0
+_NEW_BLOCK_S = 5.0  # a shorter gap is filled with NaN
 
 
 @dataclass
@@ -122,7 +122,7 @@ def _read_tracks(request: Request, file: gzip.GzipFile) -> tuple[list[str], list
 def _spans(track: _Track) -> list[tuple[float, float]]:
     starts = np.array(track.starts_s)
     ends = np.maximum.accumulate(starts + np.array([len(packet) for packet in track.packets]) / track.fs)
-    edges = [0, *(np.flatnonzero(starts[1:] - ends[:-1] > _NEW_RUN_S) + 1), len(starts)]
+    edges = [0, *(np.flatnonzero(starts[1:] - ends[:-1] > _NEW_BLOCK_S) + 1), len(starts)]
     return [(float(starts[first]), float(ends[stop - 1])) for first, stop in pairwise(edges)]
 
 
@@ -150,14 +150,14 @@ def read(request: Request) -> Recording:
     fs = common_rate(request.rate(used["ppg"].fs), (track.fs for track in used.values()))
     spans = _spans(used["ppg"])
     refuse_oversize(request, sum(end_s - start_s for start_s, end_s in spans) * fs)
-    runs = []
+    blocks = []
     for start_s, end_s in spans:
         samples = round((end_s - start_s) * fs)
         signals = {role: at_rate(t.between(start_s, end_s), t.fs, fs, samples) for role, t in used.items()}
-        runs.append(Run(start_s - spans[0][0], signals))
-    return recording_from_runs(
+        blocks.append(RawBlock(start_s - spans[0][0], signals))
+    return recording_from_blocks(
         request,
-        runs,
+        blocks,
         fs,
         names,
         chosen,

@@ -1,25 +1,22 @@
-"""Users' tables (splits, cuff readings, predictions) however they were saved; CSV that is safe to open."""
+"""Users' tables (splits, cuff readings, predictions) however they were saved."""
 
 import csv
-import re
 from array import array
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
-from itertools import islice, product
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from data_prep.atomic import atomic_file
 from data_prep.errors import InputError
+from data_prep.text.header import find_named_header, heading_key, named_positions
 from data_prep.text.layout import (
-    SEPARATORS,
     in_unknown_code_page,
     is_units_row,
-    name_words,
     open_text,
     split_rows,
     tidy,
@@ -32,12 +29,14 @@ from data_prep.text.times import (
     unit_seconds,
     unix_unit_seconds,
 )
+from data_prep.text.writing import FORMULA_START, write_csv
+
+__all__ = ["Table", "read_table", "write_csv"]
 
 MAX_TABLE_BYTES = 2**30
 _HEADER_WITHIN_LINES = 100
 _BATCH_ROWS = 256  # few enough to be freed before the garbage collector looks at them
-_MOST_REMEMBERED = _WRITTEN_ROWS = 200_000
-_FORMULA_START = "=+-@\t\r'"  # the apostrophe is here so that one of the user's own survives the round trip
+_MOST_REMEMBERED = 200_000  # distinct cells
 _SUMMARY_ROWS = ("total", "totals", "sum", "grand total")
 
 # Column names, or a mapping from each name to the other headings that mean it.
@@ -95,22 +94,9 @@ class Table:
         return clock.since(start_time)
 
 
-def _key(heading: str) -> str:
-    return "".join(word for word in name_words(re.sub(r"[\[(].*", "", heading)) if word != "mmhg")
-
-
-def _positions(cells: list[str], spellings: dict[str, list[str]]) -> dict[str, list[int]]:
-    """Where each column stands, under the first of its spellings that the row has."""
-    keys = [_key(tidy(cell)) for cell in cells]
-    found = {name: next((key for key in options if key in keys), None) for name, options in spellings.items()}
-    return {
-        name: [at for at, key in enumerate(keys) if key == match] for name, match in found.items() if match
-    }
-
-
 def _spellings(columns: Columns) -> dict[str, list[str]]:
     others = columns if isinstance(columns, Mapping) else {}
-    return {name: [_key(spelling) for spelling in (name, *others.get(name, ()))] for name in columns}
+    return {name: [heading_key(spelling) for spelling in (name, *others.get(name, ()))] for name in columns}
 
 
 def _find_header(path: Path, required: Columns) -> tuple[str, int]:
@@ -119,20 +105,13 @@ def _find_header(path: Path, required: Columns) -> tuple[str, int]:
         lines = [line for _ in range(_HEADER_WITHIN_LINES) if (line := file.readline(2**16))]
     if not any(map(tidy, lines)):
         raise InputError(f"{path}: the file is empty. It needs the columns {', '.join(required)}.")
-    spellings = _spellings(required)
-    nearest: dict[str, list[int]] = {}
-    for least_cells, separator in product((2, 1), SEPARATORS):
-        for number, line in enumerate(lines, 1):
-            cells = next(split_rows([line], separator))[1]
-            found = _positions(cells, spellings)
-            if len(found) == len(spellings) and len(cells) >= least_cells:
-                return separator, number
-            nearest = max(nearest, found, key=len)
-    lacking = ", ".join(name for name in required if name not in nearest)
-    raise InputError(
-        f"{path}: no column is headed {lacking}. Begin the table with the row {','.join(required)}; "
-        f"it now begins {tidy(next(filter(tidy, lines)))[:60]!r}."
-    )
+    separator, index, lacking = find_named_header(lines, _spellings(required))
+    if lacking:
+        raise InputError(
+            f"{path}: no column is headed {', '.join(lacking)}. Begin the table with the row "
+            f"{','.join(required)}; it now begins {tidy(next(filter(tidy, lines)))[:60]!r}."
+        )
+    return separator, index + 1
 
 
 def _is_data(cells: list[str], header: list[str]) -> bool:
@@ -148,7 +127,7 @@ class _Cleaned(dict[str, str | None]):
         if len(self) > _MOST_REMEMBERED:
             self.clear()
         cell = tidy(stored)
-        if cell[:1] == "'" and len(cell) > 1 and cell[1] in _FORMULA_START:
+        if cell[:1] == "'" and len(cell) > 1 and cell[1] in FORMULA_START:
             cell = cell[1:]
         self[stored] = None if not stored.isascii() and in_unknown_code_page(stored) else cell
         return self[stored]
@@ -196,7 +175,7 @@ def read_table(path: Path, required: Columns, optional: Columns = ()) -> Table:
     separator, header_line = _find_header(path, required)
     rows = _rows(path, separator, header_line)
     header = next(rows)[1]
-    positions = _positions(header, _spellings(optional) | _spellings(required))
+    positions = named_positions(header, _spellings(optional) | _spellings(required))
     if repeated := [name for name, found in positions.items() if len(found) > 1]:
         raise InputError(f"{path}, line {header_line}: two columns are headed {repeated[0]}. Remove one.")
     headings = {name: tidy(header[at]) for name, (at,) in positions.items()}
@@ -224,34 +203,3 @@ def read_table(path: Path, required: Columns, optional: Columns = ()) -> Table:
             )
     arrays = {name: np.array(columns.pop(name), dtype=object) for name in positions}
     return Table(path, pd.DataFrame(arrays, index=np.asarray(lines), dtype=object, copy=False), headings)
-
-
-def _as_field(value: object) -> str:
-    text = f"'{value}" if isinstance(value, str) and value and value[0] in _FORMULA_START else str(value)
-    return '"' + text.replace('"', '""') + '"' if re.search('[",\r\n]', text) else text
-
-
-def _fields(column: pd.Series, float_format: str | None) -> list[str]:
-    """Each distinct value is formatted once, which is most of the work in a long table."""
-    codes, distinct = pd.factorize(column)
-    if column.dtype.kind != "f":
-        texts = [_as_field(value) for value in distinct]
-    elif float_format:
-        texts = [float_format % value for value in distinct.tolist()]
-    else:
-        texts = np.asarray(distinct).astype(str).tolist()
-    return np.array([*texts, ""], dtype=object)[codes].tolist()
-
-
-def write_csv(frame: pd.DataFrame, path: Path, float_format: str | None = None) -> None:
-    """Write atomically, without the index. Text that a spreadsheet would run gets a leading apostrophe."""
-    with (
-        atomic_file(Path(path)) as scratch,
-        scratch.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file,
-    ):
-        file.write(",".join(map(_as_field, frame.columns)) + "\n")
-        for first in range(0, len(frame), _WRITTEN_ROWS):
-            columns = [
-                _fields(column, float_format) for _, column in frame.iloc[first:][:_WRITTEN_ROWS].items()
-            ]
-            file.writelines((",".join(row) or '""') + "\n" for row in zip(*columns, strict=True))

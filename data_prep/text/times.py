@@ -104,7 +104,7 @@ def _ordinals(days: list[str], day_first: bool) -> np.ndarray | None:
 
 
 class ClockReader:
-    """Reads a column of times of day, with or without dates, a chunk at a time. Unreadable cells are NaN."""
+    """Reads a column of times of day, with or without dates, a batch at a time. Unreadable cells are NaN."""
 
     def __init__(self, path: Path) -> None:
         self._path = path

@@ -212,6 +212,7 @@ def test_vital_scales_integers_closes_jitter_and_keeps_gaps(tmp_path, load, sign
 
 
 @pytest.mark.parametrize("ending", ["npz", "npy", "mat", "h5.mat", "edf", "vital", "csv", "hea"])
+@pytest.mark.slow
 def test_damaged_files_load_or_are_refused_but_never_crash(tmp_path, load, signals, pulse, ending):
     path, arrays = tmp_path / f"a.{ending}", {"ppg": signals[0, :300], "abp": signals[1, :300]}
     writers = {

@@ -67,6 +67,7 @@ def test_samples_equal_those_of_the_wfdb_package(formats, load, name):
         np.testing.assert_allclose(got[role], expected, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_partial_mimic4_download_gives_its_paired_hours(formats, load):
     recording, got = load(formats / "mimic4", required=("ppg", "abp"))
     assert (recording.subject, recording.fs) == ("p10020306", 124.945)
@@ -83,6 +84,7 @@ def test_raw_light_is_known_by_its_shape_too(formats, load):
     np.testing.assert_array_equal(load(formats / "polar")[1]["ppg"], -as_stored["ppg"])
 
 
+@pytest.mark.slow
 def test_no_monitor_recording_is_judged_inverted(real_data):
     verdicts = []
     for ref in find_records(real_data / "uci")[0][::5] + find_records(real_data / "vitaldb")[0][:5]:

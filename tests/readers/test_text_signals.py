@@ -119,7 +119,7 @@ CLOCK = START + pd.to_timedelta(T, unit="s")
     ],
 )
 def test_kinds_of_time_column(tmp_path, load, pulse, monkeypatch, heading, stamps, start):
-    monkeypatch.setattr(text_body, "_CHUNK_ROWS", 400)
+    monkeypatch.setattr(text_body, "_BATCH_ROWS", 400)
     recording, got = load(table(tmp_path, **{heading: stamps, "ppg": pulse(T)}))
     assert recording.start_text == start
     assert recording.fs == pytest.approx(125, rel=1e-6)

@@ -115,6 +115,7 @@ def test_formulas_are_written_as_text(tmp_path):
     assert (tmp_path / "t.csv").read_text() == "a,b\n'=1+1,-1.5\n'@x,\n,2.0\n"
 
 
+@pytest.mark.slow
 @settings(max_examples=60, derandomize=True, deadline=None, database=None)
 @given(st.lists(st.text("=+-@'\",;\t\n |#aé1").map(str.strip).filter(len), min_size=1, max_size=4))
 def test_what_is_written_reads_back(tmp_path_factory, names):

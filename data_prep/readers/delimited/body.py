@@ -14,12 +14,12 @@ from data_prep.text.layout import SPACES, open_text
 from data_prep.text.numbers import MISSING, decimal_mark, is_missing, to_numbers
 from data_prep.text.times import ClockReader, ClockTimes
 
-_CHUNK_ROWS = 2**20
-_MOST_UNREADABLE = 0.05
+_BATCH_ROWS = 2**20
+_MOST_UNREADABLE = 0.05  # share of the rows
 _MOST_FOOTER_ROWS = 20
 
 
-def _chunks(
+def _batches(
     request: Request, head: Head, columns: Sequence[int], as_text: int | None
 ) -> Iterator[pd.DataFrame]:
     with open_text(request.path, errors="replace") as file:
@@ -36,7 +36,7 @@ def _chunks(
                 decimal="," if head.mark == "," and head.separator != "," else ".",
                 na_values=MISSING,
                 skipinitialspace=True,
-                chunksize=_CHUNK_ROWS,
+                chunksize=_BATCH_ROWS,
                 low_memory=False,
             )
         except (pd.errors.ParserError, pd.errors.EmptyDataError) as error:
@@ -74,20 +74,20 @@ def read_body(
     clock = ClockReader(request.path)
     rows, unreadable, example = 0, 0, ""
     wanted = [*columns, *([] if clock_column is None else [clock_column])]
-    for chunk in _chunks(request, head, wanted, clock_column):
+    for batch in _batches(request, head, wanted, clock_column):
         for at in parts:
-            if chunk[at].dtype.kind in "fiu":
-                parts[at].append(chunk[at].to_numpy(np.float64))
+            if batch[at].dtype.kind in "fiu":
+                parts[at].append(batch[at].to_numpy(np.float64))
                 continue
-            values, bad = text_to_samples(request, chunk[at].astype(object), head.mark)
+            values, bad = text_to_samples(request, batch[at].astype(object), head.mark)
             parts[at].append(values)
             unreadable += int(bad.sum())
             if bad.any() and not example:
                 row = int(bad.argmax())
-                example = f"{str(chunk[at].iloc[row])[:40]!r} on line {_line_of(request, head, rows + row)}"
+                example = f"{str(batch[at].iloc[row])[:40]!r} on line {_line_of(request, head, rows + row)}"
         if clock_column is not None:
-            clock.add(chunk[clock_column])
-        rows += len(chunk)
+            clock.add(batch[clock_column])
+        rows += len(batch)
         refuse_oversize(request, rows)
     if unreadable > max(5, _MOST_UNREADABLE * rows):
         raise request.error(

@@ -8,7 +8,7 @@ import pandas as pd
 from data_prep.readers.channels import choose_channels
 from data_prep.readers.delimited.body import read_body
 from data_prep.readers.delimited.head import Head
-from data_prep.readers.in_memory import Run, recording_from_runs
+from data_prep.readers.in_memory import RawBlock, recording_from_blocks
 from data_prep.readers.request import Request
 from data_prep.recording import Recording
 from data_prep.text.numbers import to_numbers
@@ -39,5 +39,7 @@ def read(request: Request, head: Head) -> Recording:
     start_time, fs = preamble[0], request.rate(preamble[1])
     chosen = choose_channels(request, ["BVP"])
     columns, _ = read_body(request, replace(head, lines_above=head.lines_above + 1), [0])
-    runs = [Run(0.0, {"ppg": columns[0][1:]})]
-    return recording_from_runs(request, runs, fs, ["BVP"], chosen, polarity="upright", start_time=start_time)
+    blocks = [RawBlock(0.0, {"ppg": columns[0][1:]})]
+    return recording_from_blocks(
+        request, blocks, fs, ["BVP"], chosen, polarity="upright", start_time=start_time
+    )

@@ -8,10 +8,10 @@ import pandas as pd
 from data_prep.readers.channels import choose_channels, distinct_names, role_of
 from data_prep.readers.columns import recording_from_columns
 from data_prep.readers.delimited.body import text_to_samples
-from data_prep.readers.delimited.head import is_number
 from data_prep.readers.request import Request
 from data_prep.readers.time_column import is_time_name, numeric_stamps
 from data_prep.recording import Recording
+from data_prep.text.header import is_number
 from data_prep.text.layout import open_text, split_rows, tidy
 from data_prep.text.numbers import MISSING
 
@@ -19,6 +19,10 @@ UCI_FS = 125.0
 UCI_CHANNELS = ("PPG", "ABP", "ECG")
 _MAX_CHARACTERS = 2**28
 _MOST_ROWS = 32
+_LEAST_SAMPLES = 20  # a shorter row is a title
+_UCI_PPG_STEP = 1 / 1023
+_UCI_MOST_COUNTS = 4100  # 12 bits, and a little for rounding
+_ARTERIAL_MMHG = (20, 250)  # most of an unnamed second row must lie here for it to be the ABP
 
 
 def _signal_rows(request: Request, separator: str) -> list[tuple[str, np.ndarray]]:
@@ -35,7 +39,11 @@ def _signal_rows(request: Request, separator: str) -> list[tuple[str, np.ndarray
         label = "" if is_number(label) or label.casefold() in MISSING or not label[0].isalpha() else label
         series = pd.Series(cells[bool(label) :], dtype=object)
         values, unreadable = text_to_samples(request, series, None)
-        if len(values) < 20 or unreadable.mean() > 0.5 or np.array_equal(values, np.arange(len(values))):
+        if (
+            len(values) < _LEAST_SAMPLES
+            or unreadable.mean() > 0.5
+            or np.array_equal(values, np.arange(len(values)))
+        ):
             continue  # a title, or headings
         if unreadable.any():
             request.note(
@@ -52,8 +60,12 @@ def _signal_rows(request: Request, separator: str) -> list[tuple[str, np.ndarray
 
 def _is_uci_ppg(ppg: np.ndarray) -> bool:
     """The UCI set's PPG is a 12-bit count over 1023, which no other source shares by chance."""
-    counts = ppg[np.isfinite(ppg)] * 1023
-    return len(np.unique(counts)) > 50 and np.abs(counts - counts.round()).max() < 0.1 and counts.max() < 4100
+    counts = ppg[np.isfinite(ppg)] / _UCI_PPG_STEP
+    return (
+        len(np.unique(counts)) > 50
+        and np.abs(counts - counts.round()).max() < 0.1
+        and counts.max() < _UCI_MOST_COUNTS
+    )
 
 
 def read(request: Request, separator: str) -> Recording:
@@ -71,7 +83,7 @@ def read(request: Request, separator: str) -> Recording:
 
     fs = None
     unnamed = len(rows) == 3 and not any(map(role_of, labels)) and not (request.options.ppg or "").isdigit()
-    if unnamed and np.mean((rows[1][1] > 20) & (rows[1][1] < 250)) > 0.5:
+    if unnamed and np.mean((rows[1][1] > _ARTERIAL_MMHG[0]) & (rows[1][1] < _ARTERIAL_MMHG[1])) > 0.5:
         labels = list(UCI_CHANNELS)
         request.note("its three rows were taken as PPG, ABP and ECG, the order of the UCI set")
         if request.options.fs is None and _is_uci_ppg(rows[0][1]):

@@ -15,6 +15,7 @@ from data_prep.recording import UNKNOWN_DATE
 
 MAX_HEADER_BYTES = 2**24
 GAP = "~"
+_FASTEST_NUMERICS_HZ = 2  # MIMIC's trends come once a second or once a minute
 _FORMAT = re.compile(r"(\d+)(?:x(\d+))?(?::(\d+))?(?:\+(\d+))?")
 _GAIN = re.compile(r"([^(/]+)(?:\((-?\d+)\))?(?:/(.*))?")
 _PLAIN_NAME = re.compile(r"[^/\\:\x00-\x1f.][^/\\:\x00-\x1f]{0,199}")
@@ -46,7 +47,7 @@ class Header:
 
     @property
     def is_numerics(self) -> bool:
-        return self.frame_rate <= 2
+        return self.frame_rate <= _FASTEST_NUMERICS_HZ
 
     @property
     def is_layout(self) -> bool:
