@@ -9,6 +9,7 @@ from data_prep.errors import InputError
 
 FORMAT_VERSION = 1
 PRESSURES = ("sbp", "dbp", "map")
+KINDS = ("wave", "calibrated", "classic", "personal")
 
 
 @dataclass
@@ -50,7 +51,7 @@ class ModelInfo:
             )
         try:
             info = cls(**{f.name: values[f.name] for f in fields(cls) if f.name in values})
-            plausible = 0 < info.fs <= 10_000 and 0 < info.window_samples <= 2**20
+            plausible = info.kind in KINDS and 0 < info.fs <= 10_000 and 0 < info.window_samples <= 2**20
         except TypeError as error:
             raise damaged from error
         if not plausible:

@@ -10,12 +10,15 @@ NETWORK_KINDS = ("wave", "calibrated")
 NO_READING_AGE_S = -1.0  # marks a slot of the `cuff` input that holds no reading
 
 
+Inputs = dict[str, np.ndarray]
+
+
 class Network(Protocol):
     """Raw windows in, `abp` [batch, 1, samples] in mmHg out. The inputs are those of `input_shapes`."""
 
     info: ModelInfo
 
-    def __call__(self, inputs: dict[str, np.ndarray]) -> np.ndarray: ...
+    def __call__(self, inputs: Inputs) -> np.ndarray: ...
 
 
 class Estimator(Protocol):

@@ -3,9 +3,7 @@
 import pandas as pd
 
 from bp_unet.inference.doubt import typical_error
-from bp_unet.inference.stream import SHORTEST_S, Stream
 from bp_unet.model_info import ModelInfo
-from data_prep.errors import InputError
 
 NOT_A_DEVICE = "Research software, not a medical device."
 SIMULATED = "This model was trained on simulated data: its estimates say nothing about a real person."
@@ -17,20 +15,6 @@ OFFSET = (
     "This model takes no cuff readings itself, so each reading is applied as an offset. "
     "That may be no better than the reading alone; a calibrated model follows change better."
 )
-
-
-def check_finished(stream: Stream, name: str, readings: int) -> None:
-    """Raise if a whole recording turned out too short, or none of its `readings` could be used."""
-    if stream.time_s < SHORTEST_S:
-        raise InputError(
-            f"{name} is too short: {stream.time_s:.3g} s at {stream.fs:g} Hz. "
-            f"Give at least {SHORTEST_S:g} s, and check the sampling rate."
-        )
-    if readings and not stream.readings_used:
-        raise InputError(
-            f"{' '.join(stream.notes[:3])} No cuff reading is left. Give times in seconds from the start of "
-            "the recording, where the PPG is usable, or go without a cuff."
-        )
 
 
 def uncalibrated_caveat(info: ModelInfo) -> str:

@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 
 @dataclass(frozen=True)
-class Cut:
+class WindowGroup:
     """Consecutive windows of `length` samples, from sample `start` of the stream."""
 
     start: int
@@ -36,11 +36,11 @@ class Cutter:
     def samples(self) -> int:
         return self._origin + self._signals.shape[1]
 
-    def push(self, signals: np.ndarray, last: bool = False) -> list[Cut]:
+    def push(self, signals: np.ndarray, last: bool = False) -> list[WindowGroup]:
         self._signals = np.concatenate([self._signals, signals], axis=1)
         if not last and self._signals.shape[1] - self._cursor < self.shortest:
             return []
-        cuts = list(self._cuts(last))
+        groups = list(self._groups(last))
         spent = max(0, self._cursor - self.frame)
         if spent:
             self._signals = self._signals[:, spent:].copy()
@@ -48,9 +48,9 @@ class Cutter:
             self._cursor -= spent
             if self._run_start is not None:
                 self._run_start -= spent
-        return cuts
+        return groups
 
-    def _cuts(self, last: bool) -> Iterator[Cut]:
+    def _groups(self, last: bool) -> Iterator[WindowGroup]:
         end = self._signals.shape[1]
         valid = np.concatenate([[False], np.isfinite(self._signals[0, self._cursor :]), [False]])
         runs = self._cursor + np.flatnonzero(valid[1:] != valid[:-1]).reshape(-1, 2)
@@ -64,7 +64,7 @@ class Cutter:
             growing = not last and len(runs) and runs[-1, 1] == end
             yield from self._up_to(int(runs[-1, 0]) if growing else end, closed=last)
 
-    def _up_to(self, stop: int, closed: bool) -> Iterator[Cut]:
+    def _up_to(self, stop: int, closed: bool) -> Iterator[WindowGroup]:
         """Cut the current run or gap, which reaches `stop` and, if `closed`, ends there."""
         start, run_start = self._cursor, self._run_start
         if count := max(0, (stop - start - self.shortest) // self.hop):
@@ -72,15 +72,15 @@ class Cutter:
             if run_start is not None:
                 frames = sliding_window_view(self._signals[:, start:stop], self.frame, axis=1)[:, :: self.hop]
                 frames = frames[:, :count]
-            yield Cut(self._origin + start, self.hop, count, frames)
+            yield WindowGroup(self._origin + start, self.hop, count, frames)
             start = self._cursor = start + count * self.hop
         if not closed:
             return
         if run_start is not None:
             first = max(run_start, min(start, stop - self.frame))
-            yield Cut(
+            yield WindowGroup(
                 self._origin + start, stop - start, 1, self._signals[:, None, first:stop], start - first
             )
         elif stop > start:
-            yield Cut(self._origin + start, stop - start, 1, None)
+            yield WindowGroup(self._origin + start, stop - start, 1, None)
         self._cursor, self._run_start = stop, None

@@ -7,10 +7,37 @@
 A part that could not be fitted is absent.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from bp_unet.model_info import ModelInfo
 from data_prep.errors import InputError
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What is known of each estimate when its doubt is assessed."""
+
+    pressures: np.ndarray  # [estimates, 3]: SBP, DBP, MAP
+    hr: np.ndarray
+    age_s: np.ndarray  # of the newest reading; NaN if uncalibrated
+    reading: np.ndarray  # [estimates, 3]: that reading's pressures, or NaN
+    readings: np.ndarray  # how many have been taken so far
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """NaN where the model stores nothing to tell by."""
+
+    low: np.ndarray  # [estimates, 3]: the 90 % interval
+    high: np.ndarray
+    p_low: np.ndarray  # the probability that MAP is under 65 mmHg
+
+
+def assess(info: ModelInfo, evidence: Evidence) -> Doubt:
+    widths = half_widths(info, evidence.age_s)
+    return Doubt(evidence.pressures - widths, evidence.pressures + widths, np.full(len(widths), np.nan))
 
 
 def check_intervals(info: ModelInfo) -> None:

@@ -1,37 +1,29 @@
 """Frames and cuff readings in, checked estimates out: the one path behind predict, stream and evaluate."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import cast
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from bp_unet.inference.backend import (
-    NETWORK_KINDS,
-    NO_READING_AGE_S,
-    Backend,
-    Estimator,
-    Network,
-    PersonalEstimator,
-)
-from bp_unet.inference.doubt import check_intervals, half_widths
-from bp_unet.inference.frames import Frames, cover, fit_length
-from data_prep.signals.pressure import window_pressures
+from bp_unet.inference.backend import NETWORK_KINDS, Backend
+from bp_unet.inference.calibration.base import Anchor, Calibration
+from bp_unet.inference.calibration.network import NetworkCalibration
+from bp_unet.inference.calibration.offset import OffsetCalibration
+from bp_unet.inference.calibration.personal import PersonalCalibration
+from bp_unet.inference.doubt import Evidence, assess, check_intervals
+from bp_unet.inference.frames import Frames
+from bp_unet.inference.measuring import RawEstimates, measure_estimator, measure_network
+from bp_unet.inference.refusals import refusal_reasons
 
-BATCH = 32  # larger batches leave the cache and run slower
-# Wide enough for shock and hypertensive crisis: these catch a model's failures, not a patient's.
-PLAUSIBLE = {"sbp": (35, 300), "dbp": (10, 200), "pulse": (5, 200), "hr": (20, 250)}
-MIN_PERSONAL_READINGS = 3  # to fit a line and have some check on it
-_METHODS = {"calibrated": "network", "personal": "personal"}
-
-
-@dataclass(frozen=True)
-class Anchor:
-    """A cuff reading with what the model saw at the time."""
-
-    time_s: float
-    pressures: np.ndarray  # SBP, DBP, MAP
-    seen: np.ndarray  # by method: the PPG window, the uncalibrated pressures, or the personal measure
+# ModelInfo.kind -> its way of calibrating, from the backend of that kind and the definition of MAP.
+_CALIBRATIONS: dict[str, Callable[[Any, str], Calibration]] = {
+    "wave": lambda network, method: OffsetCalibration(partial(measure_network, network, map_method=method)),
+    "classic": lambda estimator, _: OffsetCalibration(partial(measure_estimator, estimator)),
+    "calibrated": NetworkCalibration,
+    "personal": lambda estimator, _: PersonalCalibration(estimator),
+}
 
 
 @dataclass
@@ -40,18 +32,23 @@ class Estimates:
 
     pressures: np.ndarray  # [frames, 3]: SBP, DBP, MAP
     hr: np.ndarray
-    half_width: np.ndarray  # [frames, 3]
+    low: np.ndarray  # the 90 % interval, in the shape of `pressures`
+    high: np.ndarray
+    p_low: np.ndarray  # the probability that MAP is under 65 mmHg
     age_s: np.ndarray  # of the newest reading used; NaN if uncalibrated
     reason: np.ndarray
     wave: np.ndarray | None  # [frames, samples]; None from a classic method
 
     @classmethod
     def refused(cls, reason: np.ndarray, samples: int | None) -> "Estimates":
-        def blank(*shape: int) -> np.ndarray:
-            return np.full((len(reason), *shape), np.nan)
-
+        triples = {name: np.full((len(reason), 3), np.nan) for name in ("pressures", "low", "high")}
+        singles = {name: np.full(len(reason), np.nan) for name in ("hr", "p_low", "age_s")}
         wave = None if samples is None else np.full((len(reason), samples), np.nan, np.float32)
-        return cls(blank(3), blank(), blank(3), blank(), reason.astype(object), wave)
+        return cls(**triples, **singles, reason=reason.astype(object), wave=wave)
+
+    @property
+    def half_width(self) -> np.ndarray:
+        return (self.high - self.low) / 2
 
     def put(self, rows: np.ndarray, other: "Estimates") -> None:
         for name, values in vars(other).items():
@@ -59,11 +56,11 @@ class Estimates:
                 getattr(self, name)[rows] = values
 
 
-def _plausible(pressures: np.ndarray, hr: np.ndarray) -> np.ndarray:
-    sbp, dbp, mean = pressures.T
-    values = {"sbp": sbp, "dbp": dbp, "pulse": sbp - dbp, "hr": hr}
-    within = [(low <= values[name]) & (values[name] <= high) for name, (low, high) in PLAUSIBLE.items()]
-    return np.all([*within, dbp <= mean, mean <= sbp], axis=0)
+def _evidence(raw: RawEstimates, frames: Frames, anchors: Sequence[Anchor], known: np.ndarray) -> Evidence:
+    """The estimates beside the newest reading that each was given."""
+    reading_s = np.array([np.nan, *(anchor.time_s for anchor in anchors)])[known]
+    reading = np.array([np.full(3, np.nan), *(anchor.pressures for anchor in anchors)])[known]
+    return Evidence(raw.pressures, raw.hr, frames.end_s - reading_s, reading, known)
 
 
 class Engine:
@@ -76,19 +73,14 @@ class Engine:
         self.backend, self.info = backend, backend.info
         check_intervals(self.info)
         self.gives_wave = self.info.kind in NETWORK_KINDS
-        self.method = _METHODS.get(self.info.kind, "offset")
         self._filter = "none" if prefiltered else self.info.ppg_filter
-        self._map_method = map_method or self.info.map_method
+        self._calibration = _CALIBRATIONS[self.info.kind](backend, map_method or self.info.map_method)
+        self.method = self._calibration.name
 
     def anchors(self, frames: Frames, times_s: np.ndarray, pressures: np.ndarray) -> list[Anchor | None]:
         """Tie each reading to its frame. None where the model can make nothing of that frame."""
-        if self.method == "offset":
-            seen = self.estimate(frames).pressures
-        elif self.method == "personal":
-            frames = self._filtered(frames)
-            seen = cast(PersonalEstimator, self.backend).measure(frames.ppg, frames.ecg)
-        else:
-            seen = np.stack([self._window_of(ppg) for ppg in self._filtered(frames).ppg])
+        with np.errstate(all="ignore"):
+            seen = self._calibration.observe(self._filtered(frames))
         return [
             Anchor(float(time_s), reading, values) if np.isfinite(values).all() else None
             for time_s, reading, values in zip(times_s, pressures, seen, strict=True)
@@ -100,24 +92,19 @@ class Engine:
         """Frame i is calibrated by the first `known[i]` of `anchors`, which are in order of time."""
         known = np.zeros(len(frames), int) if known is None else known
         frames = self._filtered(frames)
-        age_s = frames.end_s - np.array([np.nan, *(anchor.time_s for anchor in anchors)])[known]
         with np.errstate(all="ignore"):  # whatever overflows is refused below
-            wave = self._waves(frames, anchors, known) if self.gives_wave else None
-            pulses = frames.ppg if wave is None else wave[:, frames.scored]
-            measured = window_pressures(pulses, self.info.fs, self._map_method)
-            pressures = measured[:, :3] if self.gives_wave else self._classic(frames, anchors, known)
-            reason = np.where(np.isfinite(pressures).all(axis=1), "", "no_estimate").astype(object)
-            if self.method == "offset" and known.any():
-                _add_offsets(pressures, wave, anchors, known)
-        hr = measured[:, 3]
-        reason[(reason == "") & ~_plausible(pressures, hr)] = "implausible"
-        if frames.ecg is not None:
-            reason[~(np.ptp(frames.ecg, axis=1) > 0)] = "ecg_missing"
-        if self.method == "personal":
-            reason[(known < MIN_PERSONAL_READINGS) & (reason != "")] = "needs_cuff"
-        estimates = Estimates(pressures, hr, half_widths(self.info, age_s), age_s, reason, wave)
+            raw = self._calibration.estimate(frames, anchors, known)
+            reason = refusal_reasons(raw, frames)
+            evidence = _evidence(raw, frames, anchors, known)
+            doubt = assess(self.info, evidence)
+        reason[(known < self._calibration.readings_needed) & (reason != "")] = "needs_cuff"
+
+        estimates = Estimates(
+            raw.pressures, raw.hr, doubt.low, doubt.high, doubt.p_low, evidence.age_s, reason, raw.wave
+        )
         refused = np.flatnonzero(reason != "")
-        estimates.put(refused, Estimates.refused(reason[refused], None if wave is None else wave.shape[1]))
+        samples = None if raw.wave is None else raw.wave.shape[1]
+        estimates.put(refused, Estimates.refused(reason[refused], samples))
         return estimates
 
     def _filtered(self, frames: Frames) -> Frames:
@@ -127,67 +114,3 @@ class Engine:
 
         filtered = [apply_filter(self._filter, ppg, self.info.fs) for ppg in frames.ppg]
         return replace(frames, ppg=np.array(filtered, np.float32))
-
-    def _window_of(self, ppg: np.ndarray) -> np.ndarray:
-        return fit_length(ppg[None], self.info.window_samples, self.info.fs)[0]
-
-    def _waves(self, frames: Frames, anchors: Sequence[Anchor], known: np.ndarray) -> np.ndarray:
-        network, info = cast(Network, self.backend), self.info
-        signals = frames.ppg[:, None] if frames.ecg is None else np.stack([frames.ppg, frames.ecg], axis=1)
-
-        def run(windows: np.ndarray) -> np.ndarray:
-            waves = []
-            for first in range(0, len(windows), BATCH):
-                rows = slice(first, first + BATCH)
-                inputs = {name: windows[rows, at : at + 1] for at, name in enumerate(info.channels)}
-                if self.method == "network":
-                    inputs |= _cuff_inputs(
-                        inputs["ppg"], frames.end_s[rows], anchors, known[rows], info.readings
-                    )
-                waves.append(network(inputs)[:, 0])
-            return np.concatenate(waves, dtype=np.float32)
-
-        return cover(run, signals, info.window_samples, info.fs)
-
-    def _classic(self, frames: Frames, anchors: Sequence[Anchor], known: np.ndarray) -> np.ndarray:
-        if self.method != "personal":
-            return np.array(cast(Estimator, self.backend).pressures(frames.ppg, frames.ecg), float)
-        estimator = cast(PersonalEstimator, self.backend)
-        measures = estimator.measure(frames.ppg, frames.ecg)
-        seen, readings = np.array([a.seen for a in anchors]), np.array([a.pressures for a in anchors])
-        pressures = np.full((len(frames), 3), np.nan)
-        for count in np.unique(known[known > 0]):
-            rows = known == count
-            pressures[rows] = estimator.from_readings(measures[rows], seen[:count], readings[:count])
-        return pressures
-
-
-def _cuff_inputs(
-    ppg: np.ndarray, end_s: np.ndarray, anchors: Sequence[Anchor], known: np.ndarray, slots: int
-) -> dict[str, np.ndarray]:
-    """With no reading yet, every slot holds the frame's own PPG and is marked unused."""
-    cuff_ppg = np.repeat(ppg, slots, axis=1)
-    cuff = np.tile(np.array([120, 80, NO_READING_AGE_S], np.float32), (len(ppg), slots, 1))
-    for count in np.unique(known[known > 0]):
-        rows = known == count
-        for slot in range(slots):
-            anchor = anchors[count - 1 - slot if slot < count else count - 1]
-            cuff_ppg[rows, slot] = anchor.seen
-            cuff[rows, slot, :2] = anchor.pressures[:2]
-            if slot < count:
-                cuff[rows, slot, 2] = end_s[rows] - anchor.time_s
-    return {"cuff_ppg": cuff_ppg, "cuff": cuff}
-
-
-def _add_offsets(
-    pressures: np.ndarray, wave: np.ndarray | None, anchors: Sequence[Anchor], known: np.ndarray
-) -> None:
-    """Move SBP and DBP each by the model's error at the last reading, and MAP and the wave with them."""
-    offsets = np.array([(0, 0), *((a.pressures - a.seen)[:2] for a in anchors)])[known]
-    sbp, dbp = pressures[:, :1], pressures[:, 1:2]
-    gain = 1 + (offsets[:, :1] - offsets[:, 1:]) / (sbp - dbp)
-    shift = dbp + offsets[:, 1:] - gain * dbp
-    pressures[:] = gain * pressures + shift
-    if wave is not None:
-        wave *= gain.astype(np.float32)
-        wave += shift.astype(np.float32)

@@ -1,4 +1,4 @@
-"""Frames: equal pieces of signal at the model's rate, and how any length is fitted to a network's window."""
+"""Frames: windows with their context at the model's rate, and how any length is fitted to a network."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -21,6 +21,11 @@ class Frames:
 
     def __len__(self) -> int:
         return len(self.ppg)
+
+    @property
+    def signals(self) -> np.ndarray:
+        """[frames, channels, samples]."""
+        return self.ppg[:, None] if self.ecg is None else np.stack([self.ppg, self.ecg], axis=1)
 
     def take(self, rows: np.ndarray | list[int]) -> "Frames":
         ecg = None if self.ecg is None else self.ecg[rows]

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bp_unet.inference.calibration.base import Anchor
 from bp_unet.inference.cuff import Reading
-from bp_unet.inference.engine import Anchor, Engine
+from bp_unet.inference.engine import Engine
 from bp_unet.inference.frames import Frames
 
 REACH_S = 60.0  # how far from a reading its PPG may lie: a cuff cuts off the pulse, and wearables pause
@@ -25,18 +26,19 @@ class _Window:
     row: int
 
 
-class Calibration:
+class Pairing:
     """A reading counts from the window that holds its time, or from the later one that lends it PPG."""
 
     def __init__(self, engine: Engine) -> None:
         self.engine = engine
         self.anchors: list[Anchor] = []
         self.notes: list[str] = []
-        self.used = 0
+        self.given = self.used = 0
         self._waiting: list[Reading] = []
         self._recent: deque[_Window] = deque()
 
     def add(self, reading: Reading) -> None:
+        self.given += 1
         bisect.insort(self._waiting, reading, key=lambda waiting: waiting.time_s)
 
     def advance(

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -10,12 +9,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bp_unet.inference.backend import Backend
-from bp_unet.inference.caveats import caveats, check_finished
+from bp_unet.inference.caveats import caveats
 from bp_unet.inference.cuff import as_readings
+from bp_unet.inference.driving import drive
 from bp_unet.inference.engine import Engine
 from bp_unet.inference.stream import Stream, as_signal
 from bp_unet.inference.updates import to_table
 from data_prep.readers.polarity import judge_polarity
+from data_prep.recording import Block
 
 
 @dataclass(frozen=True)
@@ -47,12 +48,12 @@ class Predictor:
         """
         ppg, readings = as_signal(ppg, "ppg"), as_readings(cuff)
         stream = self.stream(fs, readings)
+        block = Block(0.0, stream.fs, ppg, ecg=None if ecg is None else as_signal(ecg, "ecg"))
         abp, done, batches = np.empty(len(ppg), np.float32), 0, []
-        for rows in chain(stream.feed(ppg, ecg), stream.feed_end()):
+        for rows in drive(stream, [block], "ppg"):
             abp[done : done + rows.abp.size].reshape(rows.abp.shape)[:] = rows.abp
             done += rows.abp.size
             batches.append(rows.columns)
-        check_finished(stream, "ppg", len(readings))
         table = to_table(batches)
         notes = stream.notes + caveats(self.info, self.cuff_engine.info, table)
         if judge_polarity([ppg], stream.fs) == "inverted":

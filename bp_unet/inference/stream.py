@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bp_unet.inference.cuff import Reading, as_readings
-from bp_unet.inference.cutter import Cut, Cutter
+from bp_unet.inference.cutter import Cutter, WindowGroup
 from bp_unet.inference.engine import Engine, Estimates
 from bp_unet.inference.frames import OVERLAP_S, Frames, fade_in
-from bp_unet.inference.pairing import Calibration
+from bp_unet.inference.pairing import Pairing
 from bp_unet.inference.updates import Rows, Update, to_columns
 from data_prep.errors import InputError
 from data_prep.quality.ppg import ppg_reasons
@@ -57,11 +57,11 @@ class Stream:
         self._cutter = Cutter(len(self._info.channels), frame, frame - len(self._fade), shortest)
         self._step = min(round(_STEP_S * self.fs), _MAX_STEP_SAMPLES)
         self.delay_s = (self._cutter.hop + shortest) / self.fs
-        self._calibration = Calibration(cuff_engine)
+        self._pairing = Pairing(cuff_engine)
         self._overhang = self._no_overhang = np.full(len(self._fade), np.nan, np.float32)
         self._closed = False
         for reading in as_readings(cuff):
-            self._calibration.add(reading)
+            self._pairing.add(reading)
 
     @property
     def time_s(self) -> float:
@@ -71,11 +71,15 @@ class Stream:
     @property
     def notes(self) -> list[str]:
         """A line for each cuff reading that could not be used as it was."""
-        return self._calibration.notes
+        return self._pairing.notes
+
+    @property
+    def readings_given(self) -> int:
+        return self._pairing.given
 
     @property
     def readings_used(self) -> int:
-        return self._calibration.used
+        return self._pairing.used
 
     def push(self, chunk: ArrayLike, ecg: ArrayLike | None = None) -> list[Update]:
         """Add the next samples, NaN where invalid, and get the windows that they complete."""
@@ -90,7 +94,7 @@ class Stream:
         self.take_reading(Reading(float(time_s), float(sbp), float(dbp)))
 
     def take_reading(self, reading: Reading) -> None:
-        self._calibration.add(reading.checked())
+        self._pairing.add(reading.checked())
 
     def close(self) -> list[Update]:
         """End the stream, and get the windows that were held back."""
@@ -127,9 +131,9 @@ class Stream:
         self._closed = True
         nothing = np.empty((len(self._info.channels), 0), np.float32)
         yield from map(self._rows, self._cutter.push(nothing, last=True))
-        self._calibration.close(self.time_s)
+        self._pairing.close(self.time_s)
 
-    def _frames(self, cut: Cut, signals: np.ndarray, end_s: np.ndarray) -> Frames:
+    def _frames(self, group: WindowGroup, signals: np.ndarray, end_s: np.ndarray) -> Frames:
         with np.errstate(all="ignore"):
             # A large offset would cost a small pulse its digits in float32, but classic features use it.
             offset = signals[:, :, :1] if self._engine.gives_wave else 0
@@ -137,44 +141,44 @@ class Stream:
             signals[~np.isfinite(signals).all(axis=2)] = 0  # refused later, as flat or as missing ECG
             ppg, *ecg = (resample(channel, self.fs, self._info.fs) for channel in signals)
         # What lies past the last input sample is extrapolated. A run's last frame needs all the rest.
-        ends_run = cut.lead + cut.length == signals.shape[2]
+        ends_run = group.lead + group.length == signals.shape[2]
         keep = slice(math.floor((signals.shape[2] - 1) * self._ratio) + 1 if ends_run else self._frame)
-        scored = slice(round(cut.lead * self._ratio), round((cut.lead + cut.length) * self._ratio))
+        scored = slice(round(group.lead * self._ratio), round((group.lead + group.length) * self._ratio))
         return Frames(ppg[:, keep], ecg[0][:, keep] if ecg else None, scored, end_s)
 
-    def _rows(self, cut: Cut) -> Rows:
-        edges_s = (cut.start + cut.length * np.arange(cut.count + 1)) / self.fs
+    def _rows(self, group: WindowGroup) -> Rows:
+        edges_s = (group.start + group.length * np.arange(group.count + 1)) / self.fs
         start_s, end_s = edges_s[:-1], edges_s[1:]
-        if cut.frames is None:
-            frames, reason, samples = None, np.full(cut.count, "ppg_missing"), None
+        if group.frames is None:
+            frames, reason, samples = None, np.full(group.count, "ppg_missing"), None
         else:
-            frames = self._frames(cut, cut.frames, end_s)
+            frames = self._frames(group, group.frames, end_s)
             reason = ppg_reasons(frames.ppg, self._info.fs)
             samples = frames.ppg.shape[1] if self._engine.gives_wave else None
         found = Estimates.refused(reason, samples)
-        changes = self._calibration.advance(start_s, end_s, reason, frames)
-        for (first, anchors), (stop, _) in zip(changes, [*changes[1:], (cut.count, [])], strict=True):
+        changes = self._pairing.advance(start_s, end_s, reason, frames)
+        for (first, anchors), (stop, _) in zip(changes, [*changes[1:], (group.count, [])], strict=True):
             rows = first + np.flatnonzero(reason[first:stop] == "")
             if frames is not None and len(rows):
-                engine = self._calibration.engine if anchors else self._engine
+                engine = self._pairing.engine if anchors else self._engine
                 found.put(rows, engine.estimate(frames.take(rows), anchors, np.full(len(rows), len(anchors))))
-        columns = to_columns(start_s, end_s, found, self._calibration.engine.method, self._info.simulated)
-        ppg = None if cut.frames is None else cut.frames[0, :, cut.lead : cut.lead + cut.length]
-        return Rows(columns, ppg, self._stitch(cut, found.wave))
+        columns = to_columns(start_s, end_s, found, self._pairing.engine.method, self._info.simulated)
+        ppg = None if group.frames is None else group.frames[0, :, group.lead : group.lead + group.length]
+        return Rows(columns, ppg, self._stitch(group, found.wave))
 
-    def _stitch(self, cut: Cut, wave: np.ndarray | None) -> np.ndarray:
+    def _stitch(self, group: WindowGroup, wave: np.ndarray | None) -> np.ndarray:
         """The waves on the PPG's clock. Each fades in from the overhang of the frame before it.
 
         The fade lies wholly in the later window, so no window's wave depends on a reading after its end.
         """
         overhang, self._overhang = self._overhang, self._no_overhang
-        if wave is None or cut.frames is None:
-            return np.broadcast_to(np.float32(np.nan), (cut.count, cut.length))
+        if wave is None or group.frames is None:
+            return np.broadcast_to(np.float32(np.nan), (group.count, group.length))
         if self._ratio != 1:
-            at = np.arange(cut.frames.shape[2]) * self._ratio
+            at = np.arange(group.frames.shape[2]) * self._ratio
             left = np.minimum(at.astype(int), wave.shape[1] - 2)
             wave = wave.take(left, axis=1) + (at - left).astype(np.float32) * np.diff(wave).take(left, axis=1)
-        own, overhangs = wave[:, cut.lead : cut.lead + cut.length], wave[:, cut.lead + cut.length :]
+        own, overhangs = wave[:, group.lead : group.lead + group.length], wave[:, group.lead + group.length :]
         before = overhang[None]
         if overhangs.size:
             before, self._overhang = np.concatenate([before, overhangs[:-1]]), overhangs[-1].copy()

@@ -54,9 +54,10 @@ def to_columns(
     start_s: np.ndarray, end_s: np.ndarray, found: Estimates, method: str, simulated: bool
 ) -> dict[str, np.ndarray]:
     columns = {"start_s": start_s.round(4), "end_s": end_s.round(4), "hr": found.hr.round(1)}
-    for name, value, half in zip(PRESSURES, found.pressures.T, found.half_width.T, strict=True):
-        columns[name] = value.round(2)
-        columns[f"{name}_low"], columns[f"{name}_high"] = (value - half).round(2), (value + half).round(2)
+    for at, name in enumerate(PRESSURES):
+        columns[name] = found.pressures[:, at].round(2)
+        columns[f"{name}_low"] = found.low[:, at].round(2)
+        columns[f"{name}_high"] = found.high[:, at].round(2)
     return columns | {
         "ok": found.reason == "",
         "reason": found.reason,

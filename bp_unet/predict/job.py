@@ -2,21 +2,21 @@
 
 import json
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from bp_unet.inference.caveats import check_finished
 from bp_unet.inference.cuff import Reading
+from bp_unet.inference.driving import drive
 from bp_unet.inference.predictor import Predictor
 from bp_unet.inference.stream import MAX_DAYS
 from bp_unet.inference.updates import Rows, to_table
 from bp_unet.predict import wave_file
 from bp_unet.predict.episodes import Rules
 from bp_unet.predict.summary import summarise
-from bp_unet.predict.trend import thin, time_axis
+from bp_unet.predict.trend import build_trend
 from data_prep.atomic import atomic_folder
 from data_prep.errors import InputError
 from data_prep.recording import Block, Recording
@@ -41,7 +41,6 @@ class RecordingJob:
                 f"{MAX_DAYS}. Check its time stamps, or split it."
             )
         self._stream = self.predictor.stream(self.recording.fs, self.cuff)
-        self._given = len(self.cuff)
 
     def all_notes(self) -> list[str]:
         """What has been assumed or passed over so far."""
@@ -49,17 +48,16 @@ class RecordingJob:
         return self.notes + read + self._stream.notes
 
     def rows(self) -> Iterator[Rows]:
-        stream = self._stream
+        return drive(self._stream, self._watched_events(), str(self.recording.path))
+
+    def _watched_events(self) -> Iterator[Block | Reading]:
+        """`events`, with live readings noted, and with invalid ECG where a block has none."""
         for event in self.events:
             if isinstance(event, Reading):
                 self.cuff = sorted([*self.cuff, event], key=lambda reading: reading.time_s)
-                stream.take_reading(event)
-                continue
-            yield from stream.feed_gap(max(0.0, event.start_s - stream.time_s))
-            no_ecg = np.broadcast_to(np.float32(np.nan), len(event.ppg))
-            yield from stream.feed(event.ppg, no_ecg if event.ecg is None else event.ecg)
-        yield from stream.feed_end()
-        check_finished(stream, str(self.recording.path), self._given)
+            elif event.ecg is None:
+                event = replace(event, ecg=np.broadcast_to(np.float32(np.nan), len(event.ppg)))
+            yield event
 
     def write(
         self, out: Path, overwrite: bool, reference: list[Reading], rules: Rules, seen: Callable[[Rows], None]
@@ -84,11 +82,9 @@ class RecordingJob:
             (folder / "summary.json").write_text(json.dumps(summary, indent=1, allow_nan=False) + "\n")
             if gives_wave:
                 wave.finish(summary["cautions"])
-            trend = thin(table)
-            axis = time_axis(trend.duration_s, recording.start_time)
-            write_plot(folder / "plot.png", summary, trend, axis, wave.example, self.cuff, reference)
-            readings = {"cuff": self.cuff, "reference": reference}
-            write_page(folder / "summary.html", summary, trend, recording.start_time, rules, readings)
+            trend = build_trend(table, recording.start_time, self.cuff, reference)
+            write_plot(folder / "plot.png", summary, trend, wave.example)
+            write_page(folder / "summary.html", summary, trend, recording.start_time, rules)
         if not gives_wave:
             wave_file.remove_earlier(out)
         return summary

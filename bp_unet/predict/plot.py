@@ -7,43 +7,39 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
-from bp_unet.inference.cuff import Reading
 from bp_unet.pages.render import COLOURS
 from bp_unet.predict.summary import headline
 from bp_unet.predict.trend import Trend
 from bp_unet.predict.wave_file import Example
 
-LINE_COLOURS = {"sbp": COLOURS["model"], "map": COLOURS["ink"], "dbp": "#0f8b7d"}
+_STRIP_SHARE = 0.07  # of the chart's height, for the refused share
+_STYLES: dict[str, dict[str, Any]] = {
+    "line": {"lw": 1.3},
+    "thin": {"lw": 0.8},
+    "dot": {"ls": "", "marker": "o", "ms": 4},
+}
 
 
-def _draw_trend(axes: Axes, trend: Trend, cuff: list[Reading], reference: list[Reading]) -> None:
-    def joined(column: str | None) -> np.ndarray:
-        parts = [np.append(line.index if column is None else line[column], np.nan) for line in trend.lines]
-        return np.concatenate([[np.nan], *parts])
-
-    times_s = joined(None)
-    for name, colour in LINE_COLOURS.items():
-        axes.plot(times_s, joined(name), color=colour, lw=0.8 if name == "map" else 1.3, label=name.upper())
-    for name, label in (("sbp", "90 % interval"), ("dbp", None)):
-        low, high = joined(f"{name}_low"), joined(f"{name}_high")
-        if np.isfinite(low).any():
-            axes.fill_between(times_s, low, high, color=LINE_COLOURS[name], alpha=0.15, lw=0, label=label)
-    for label, readings, face in (("cuff", cuff, COLOURS["other"]), ("reference", reference, "white")):
-        if points := [(r.time_s, value) for r in readings for value in (r.sbp, r.dbp)]:
-            axes.plot(*np.transpose(points), "o", ms=4, mfc=face, mec=COLOURS["other"], label=label)
-    if not trend.lines:
-        axes.set_ylim(40, 160)
-    if trend.refused.any():
-        bottom, top = axes.get_ylim()
-        floor = bottom - 0.07 * (top - bottom)
-        heights = floor + trend.refused * (bottom - floor)
-        axes.stairs(
-            heights, trend.edges_s, baseline=floor, fill=True, color=COLOURS["naive"], label="refused"
-        )
-        axes.set_ylim(floor, top)
-    axes.set(xlim=(0, trend.duration_s), ylabel="mmHg")
+def _draw_trend(axes: Axes, trend: Trend) -> None:
+    for layer in trend.layers:
+        if layer.kind == "band":
+            bands = PolyCollection(layer.shapes, color=layer.colour, alpha=0.15, lw=0, label=layer.label)
+            axes.add_collection(bands)
+        else:
+            broken = np.vstack([np.vstack([shape, [np.nan, np.nan]]) for shape in layer.shapes])
+            axes.plot(*broken.T, color=layer.colour, label=layer.label, **_STYLES[layer.kind])
+    bottom, top = trend.levels_mmhg[[0, -1]]
+    if len(trend.refused):
+        strip = _STRIP_SHARE * (top - bottom)
+        bottom -= strip
+        time_s, share = trend.refused.T
+        axes.fill(time_s, bottom + strip * share, color=COLOURS["naive"], lw=0, label="share refused")
+    axes.set_xticks(list(trend.ticks), list(trend.ticks.values()))
+    axes.set_yticks(trend.levels_mmhg)
+    axes.set(xlim=(0, trend.duration_s), ylim=(bottom, top), xlabel=trend.axis_name, ylabel="mmHg")
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=7, frameon=False, fontsize=9, borderaxespad=0)
 
 
@@ -57,20 +53,10 @@ def _draw_example(axes: Axes, example: Example) -> None:
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, fontsize=9, borderaxespad=0)
 
 
-def write_plot(
-    path: Path,
-    summary: dict[str, Any],
-    trend: Trend,
-    axis: tuple[str, dict[float, str]],
-    example: Example | None,
-    cuff: list[Reading],
-    reference: list[Reading],
-) -> None:
+def write_plot(path: Path, summary: dict[str, Any], trend: Trend, example: Example | None) -> None:
     figure = Figure(figsize=(10, 7.2), dpi=110)
     top = figure.add_axes((0.07, 0.5, 0.9, 0.4) if example else (0.07, 0.19, 0.9, 0.71))
-    _draw_trend(top, trend, cuff, reference)
-    top.set_xticks(list(axis[1]), list(axis[1].values()))
-    top.set_xlabel(axis[0])
+    _draw_trend(top, trend)
     if example:
         _draw_example(figure.add_axes((0.07, 0.19, 0.9, 0.185)), example)
     for axes in figure.axes:

@@ -1,69 +1,108 @@
-"""The table thinned to what a chart can show, and the time axis that the plot and the page share."""
+"""The trend chart as layers in seconds and mmHg. plot.png and summary.html each only paint it."""
 
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import datetime
 
 import numpy as np
 import pandas as pd
 
+from bp_unet.inference.cuff import Reading
 from bp_unet.model_info import PRESSURES
-from data_prep.recording import UNKNOWN_DATE
+from bp_unet.pages.render import COLOURS
+from bp_unet.predict.time_axis import time_axis
 
 MAX_POINTS = 480
 _BRIDGE_S = 55.0  # a line may cross the pause between a wearable's bursts, if that is narrow on the chart
-_TICK_STEPS_S = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14_400, 21_600, 43_200)
-_MAX_TICKS = 6
-DAY_S = 86_400
 _VALUES = [name + end for name in PRESSURES for end in ("", "_low", "_high")]
+_ALWAYS_SHOWN_MMHG = (70, 130)
+_GRID_MMHG = 20
+_LINE_COLOURS = {"sbp": COLOURS["model"], "map": COLOURS["ink"], "dbp": "#0f8b7d"}
+_DOT_COLOURS = {"cuff": COLOURS["other"], "reference": "#8e3bb0"}
+
+
+@dataclass(frozen=True)
+class Layer:
+    kind: str  # "band": filled outlines; "line"; "thin" line; "dot"
+    label: str  # "" keeps it out of the key
+    colour: str
+    shapes: list[np.ndarray]  # each [points, 2]: seconds and mmHg
 
 
 @dataclass(frozen=True)
 class Trend:
     duration_s: float
-    lines: list[pd.DataFrame]  # unbroken parts: pressures and their intervals, indexed by time in seconds
-    edges_s: np.ndarray
-    refused: np.ndarray  # the share of the time between each two edges
+    layers: list[Layer]  # bottom first
+    levels_mmhg: np.ndarray  # of the grid, from the chart's bottom to its top
+    refused: np.ndarray  # [points, 2]: the outline of the refused share over seconds; empty if there is none
+    axis_name: str
+    ticks: dict[float, str]  # labels by time in seconds
 
 
-def thin(table: pd.DataFrame) -> Trend:
-    duration_s = float(table["end_s"].iloc[-1])
+def _refused_outline(table: pd.DataFrame, bins_s: np.ndarray) -> np.ndarray:
     edges_s = np.array([0, *table["end_s"]])
     refused_s = np.concatenate([[0], np.cumsum(np.diff(edges_s) * ~table["ok"].to_numpy())])
-    bins_s = edges_s if len(table) <= MAX_POINTS else np.linspace(0, duration_s, MAX_POINTS + 1)
-    refused = np.diff(np.interp(bins_s, edges_s, refused_s)) / np.maximum(np.diff(bins_s), 1e-9)
+    share = np.diff(np.interp(bins_s, edges_s, refused_s)) / np.maximum(np.diff(bins_s), 1e-9)
+    if not share.any():
+        return np.empty((0, 2))
+    return np.column_stack([np.repeat(bins_s, 2), [0, *np.repeat(share, 2), 0]])
 
-    good = table[table["ok"]]
+
+def _unbroken_lines(table: pd.DataFrame, bins_s: np.ndarray) -> list[pd.DataFrame]:
+    """The median pressures and intervals of each bin, indexed by time, and split where estimates pause."""
+    good, duration_s = table[table["ok"]], bins_s[-1]
     bins = good.groupby(np.searchsorted(bins_s, (good["start_s"] + good["end_s"]) / 2))
     start_s, end_s, values = bins["start_s"].min(), bins["end_s"].max(), bins[_VALUES].median()
     bridge_s = max(duration_s / MAX_POINTS, _BRIDGE_S if duration_s > 60 * _BRIDGE_S else 0)
     lines = []
-    for _, part in values.groupby((start_s - end_s.shift() > bridge_s).cumsum()):
-        first_s, last_s = start_s[part.index], end_s[part.index]
+    for _, line in values.groupby((start_s - end_s.shift() > bridge_s).cumsum()):
+        first_s, last_s = start_s[line.index], end_s[line.index]
         times_s = [first_s.iloc[0], *(first_s + last_s) / 2, last_s.iloc[-1]]
-        lines.append(part.iloc[[0, *range(len(part)), -1]].set_axis(times_s))
-    return Trend(duration_s, lines, bins_s, refused)
+        lines.append(line.iloc[[0, *range(len(line)), -1]].set_axis(times_s))
+    return lines
 
 
-def time_text(time_s: float, start_time: datetime | None, duration_s: float) -> str:
-    """A moment, as precisely as a recording of this length calls for: on the clock, or since the start."""
-    if start_time is None:
-        minutes, seconds = divmod(round(time_s), 60)
-        return f"{minutes}:{seconds:02d}" if duration_s < 3600 else f"{minutes // 60}:{minutes % 60:02d}"
-    moment = start_time + timedelta(seconds=round(time_s, 3))
-    if duration_s <= 1.5 * DAY_S:
-        return f"{moment:%H:%M:%S}" if duration_s < 360 else f"{moment:%H:%M}"
-    undated = start_time.date() == UNKNOWN_DATE
-    day = f"day {(moment.date() - UNKNOWN_DATE).days + 1}" if undated else f"{moment.day} {moment:%b}"
-    return f"{day} {moment:%H:%M}"
+def _pressure_layers(lines: list[pd.DataFrame]) -> list[Layer]:
+    def points(line: pd.DataFrame, column: str) -> np.ndarray:
+        return np.column_stack([line.index, line[column]])
+
+    layers = []
+    for name, label in (("sbp", "90 % interval"), ("dbp", "")):
+        outlines = [
+            np.vstack([points(line, f"{name}_low"), points(line, f"{name}_high")[::-1]])
+            for line in lines
+            if line[f"{name}_low"].notna().all()
+        ]
+        layers.append(Layer("band", label, _LINE_COLOURS[name], outlines))
+    for name, colour in _LINE_COLOURS.items():
+        kind = "thin" if name == "map" else "line"
+        layers.append(Layer(kind, name.upper(), colour, [points(line, name) for line in lines]))
+    return layers
 
 
-def time_axis(duration_s: float, start_time: datetime | None) -> tuple[str, dict[float, str]]:
-    """The axis's name, and its labels by time in seconds, at round times."""
-    steps_s = (step for step in _TICK_STEPS_S if duration_s / step <= _MAX_TICKS)
-    step_s = next(steps_s, DAY_S * np.ceil(duration_s / DAY_S / _MAX_TICKS))
-    past_s, name = 0.0, f"time since the start ({'min:s' if duration_s < 3600 else 'h:min'})"
-    if start_time:
-        midnight = start_time.replace(hour=0, minute=0, second=0, microsecond=0)
-        past_s, name = (start_time - midnight).total_seconds(), f"clock time {start_time:%Z}".strip()
-    ticks_s = np.arange(-past_s % min(step_s, DAY_S), duration_s + 1e-6, step_s).tolist()
-    return name, {tick_s: time_text(tick_s, start_time, duration_s) for tick_s in ticks_s}
+def _reading_layer(name: str, readings: list[Reading], duration_s: float) -> Layer:
+    inside = [reading for reading in readings if 0 <= reading.time_s <= duration_s]
+    dots = [(reading.time_s, mmhg) for reading in inside for mmhg in (reading.sbp, reading.dbp)]
+    return Layer("dot", f"{name} reading", _DOT_COLOURS[name], [np.array(dots)] if dots else [])
+
+
+def _levels(layers: list[Layer]) -> np.ndarray:
+    shown = np.concatenate([_ALWAYS_SHOWN_MMHG, *(shape[:, 1] for layer in layers for shape in layer.shapes)])
+    step = _GRID_MMHG if np.ptp(shown) <= 8 * _GRID_MMHG else 2 * _GRID_MMHG
+    return step * np.arange(np.floor(shown.min() / step), np.ceil(shown.max() / step) + 1)
+
+
+def build_trend(
+    table: pd.DataFrame, start_time: datetime | None, cuff: list[Reading], reference: list[Reading]
+) -> Trend:
+    """The rows of pressure.csv, thinned to at most MAX_POINTS."""
+    duration_s = float(table["end_s"].iloc[-1])
+    is_short = len(table) <= MAX_POINTS
+    bins_s = np.array([0, *table["end_s"]]) if is_short else np.linspace(0, duration_s, MAX_POINTS + 1)
+    layers = [
+        *_pressure_layers(_unbroken_lines(table, bins_s)),
+        _reading_layer("cuff", cuff, duration_s),
+        _reading_layer("reference", reference, duration_s),
+    ]
+    layers = [layer for layer in layers if layer.shapes]
+    refused = _refused_outline(table, bins_s)
+    return Trend(duration_s, layers, _levels(layers), refused, *time_axis(duration_s, start_time))

@@ -1,0 +1,1 @@
+"""The ways in which cuff readings calibrate a model, a class each."""
