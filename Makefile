@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test
+.PHONY: install demo quick test
 
 install: .venv/installed
 
@@ -15,9 +15,13 @@ demo: install
 	$(BIN)/bp-unet demo --overwrite
 	@echo "First put bp-unet on your PATH: source $(BIN)/activate"
 
+quick: install
+	$(BIN)/ruff check .
+	$(BIN)/pytest -q -n 2 --dist loadgroup -m "not slow"
+
 test: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/pytest -q -n 2 --dist loadfile
+	$(BIN)/pytest -q -n 2 --dist loadgroup

@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from bp_unet.hidden_package import refuse_if_hidden
+
 if TYPE_CHECKING:
     from bp_unet.evaluation.api import score
     from bp_unet.inference.predictor import Prediction, Predictor
@@ -29,4 +31,9 @@ __all__ = ["InputError", "Prediction", "Predictor", "Stream", "Update", "load", 
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'bp_unet' has no attribute {name!r}")
+    refuse_if_hidden()
     return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

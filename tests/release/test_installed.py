@@ -11,9 +11,11 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[2]
 PACKAGES = {"bp_unet": "bp_unet", "data_prep": "data_prep", "conf": "bp_unet/conf"}
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 # Blocks marked `console` need a download or the user's own files, and are not run.
 BLOCK = re.compile(r"^```(sh|python)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
@@ -25,31 +27,39 @@ def run(*words, cwd, env=None):
     return done.stdout
 
 
-@pytest.fixture(scope="module")
-def home(tmp_path_factory):
-    return tmp_path_factory.mktemp("release") / "données de l'étude"
+def environment(home):
+    """In which the wheel's code and command come before the checkout's."""
+    path = os.pathsep.join([str(home / "site/bin"), str(Path(sys.executable).parent), os.environ["PATH"]])
+    return os.environ | {"PYTHONPATH": str(home / "site"), "PATH": path}
 
 
-@pytest.fixture(scope="module")
-def wheel(home):
+def install_and_run_the_demo(home):
     # From a copy, so that nothing left by an earlier build can stand in for a missing file.
     for name in PACKAGES:
         shutil.copytree(ROOT / name, home / "source" / name, ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, home / "source")
     run(sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", home, cwd=home / "source")
+    wheel, site, env = next(home.glob("*.whl")), home / "site", environment(home)
+    run(sys.executable, "-m", "pip", "install", "--no-deps", "--no-index", "--target", site, wheel, cwd=home)
+    assert str(site) in run("python", "-c", "import bp_unet; print(bp_unet.__file__)", cwd=home, env=env)
+    assert "bp-unet prepare my_recordings" in run("bp-unet", "demo", cwd=home, env=env)
+
+
+@pytest.fixture(scope="module")
+def home(made_once):
+    return made_once("données de l'étude", install_and_run_the_demo)
+
+
+@pytest.fixture(scope="module")
+def wheel(home):
     return next(home.glob("*.whl"))
 
 
 @pytest.fixture(scope="module")
-def shell(wheel, home):
+def shell(home):
     """Runs a script with the wheel's code and command, in a new folder that holds `demo`."""
-    site = home / "site"
-    run(sys.executable, "-m", "pip", "install", "--no-deps", "--no-index", "--target", site, wheel, cwd=home)
-    path = os.pathsep.join([str(site / "bin"), str(Path(sys.executable).parent), os.environ["PATH"]])
-    env = os.environ | {"PYTHONPATH": str(site), "PATH": path}
-    assert str(site) in run("python", "-c", "import bp_unet; print(bp_unet.__file__)", cwd=home, env=env)
-    assert "bp-unet prepare my_recordings" in run("bp-unet", "demo", cwd=home, env=env)
+    env = environment(home)
 
     def in_folder(name, script, language="sh"):
         if not (home / name).exists():
@@ -80,12 +90,13 @@ def test_the_demo_is_labelled_and_the_shipped_model_works(shell):
     assert (table.sbp_low < table.sbp_high).equals(table.ok)
 
 
+@pytest.mark.spread
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))], ids=lambda page: page.name
 )
 def test_the_commands_of_a_page_run(page, shell):
     for language, script in BLOCK.findall(page.read_text("utf-8")):
-        shell(page.stem, script, language)
+        shell(f"{page.parent.name}-{page.stem}", script, language)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

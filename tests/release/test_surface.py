@@ -17,6 +17,16 @@ def test_every_public_name_exists_and_is_in_the_reference():
         assert getattr(bp_unet, name).__name__ == name and f"`{name}" in reference
 
 
+@pytest.mark.parametrize("theirs", ["data_prep.py", "data_prep/__init__.py"])
+def test_a_file_that_hides_our_package_is_named_and_not_run(tmp_path, theirs):
+    (tmp_path / theirs).parent.mkdir(exist_ok=True)
+    (tmp_path / theirs).write_text("print('it ran')")
+    for words in (["-c", "import bp_unet; bp_unet.load()"], ["-m", "bp_unet", "--help"]):
+        done = subprocess.run([sys.executable, *words], cwd=tmp_path, capture_output=True, text=True)
+        assert f"{tmp_path / Path(theirs).parts[0]} hides" in done.stderr and "Rename" in done.stderr
+        assert not done.stdout
+
+
 @pytest.mark.parametrize("command", ["", *COMMANDS])
 def test_help_has_an_example_and_imports_nothing_heavy(command):
     words = [sys.executable, "-X", "importtime", "-m", "bp_unet", *command.split(), "--help"]
