@@ -9,7 +9,7 @@ from onnx import ModelProto
 from bp_unet.deploy.graph import fold_constants, shapes
 from bp_unet.deploy.runtime import Arrays
 
-TIMING_S = 0.1
+TIMING_S = 0.1  # calls are repeated for at least this long, which is far more than the clock's step
 
 
 def multiply_adds(model: ModelProto) -> int:
@@ -17,18 +17,19 @@ def multiply_adds(model: ModelProto) -> int:
     model = fold_constants(model, batch=1)
     shape, total = shapes(model), 0
     for node in model.graph.node:
-        first, second, third = (shape.get(name, [0]) for name in [*node.input, "", "", ""][:3])
+        padded_inputs = [*node.input, "", "", ""]
+        signal, weights, recurrent_weights = (shape.get(name, [0]) for name in padded_inputs[:3])
         result = shape.get(node.output[0], [0])
         if node.op_type == "Conv":
-            total += prod(result) * prod(second[1:])
+            total += prod(result) * prod(weights[1:])
         elif node.op_type == "ConvTranspose":
-            total += prod(first) * prod(second[1:])
+            total += prod(signal) * prod(weights[1:])
         elif node.op_type == "Gemm":
-            total += prod(first) * result[-1]
+            total += prod(signal) * result[-1]
         elif node.op_type == "MatMul":
-            total += prod(result) * first[-1]
+            total += prod(result) * signal[-1]
         elif node.op_type in ("LSTM", "GRU", "RNN"):
-            total += prod(first[:2]) * (prod(second) + prod(third))
+            total += prod(signal[:2]) * (prod(weights) + prod(recurrent_weights))
     return total
 
 

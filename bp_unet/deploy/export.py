@@ -1,4 +1,8 @@
-"""The whole of `export`. Every check passes before any file appears."""
+"""The whole of `export`. Every check passes before any file appears.
+
+The steps: read the model as a float graph, add the outputs that were asked for, quantise and score it on a
+data set, make its test vectors, and translate it to C, which is compiled and run on those vectors.
+"""
 
 from contextlib import ExitStack
 from dataclasses import dataclass, field
@@ -24,7 +28,7 @@ from data_prep.atomic import atomic_file, atomic_folder, refuse_existing
 from data_prep.dataset.reader import Dataset
 from data_prep.errors import InputError
 
-MAX_C_WEIGHTS = 1_000_000
+MAX_C_WEIGHTS = 1_000_000  # as floats, 4 MB: more flash than a microcontroller has
 SIMULATED_WINDOWS = 64  # on which the graph's pressures are compared when there is no data set
 
 

@@ -1,4 +1,9 @@
-"""Static int8 quantisation of the wide convolutions, which hold nearly all the weights and work."""
+"""Static int8 quantisation of the wide convolutions, which hold nearly all the weights and work.
+
+Weights get a scale for each output channel. Each activation gets one scale, from its extremes over the
+calibration windows. The result is in QDQ form: float operators between pairs of QuantizeLinear and
+DequantizeLinear, which a runtime may fuse into integer ones.
+"""
 
 import logging
 import tempfile

@@ -1,6 +1,9 @@
 """Runs 1-D layers as 2-D layers of height one. The arithmetic is the same.
 
-ONNX Runtime keeps its blocked-channel kernels for images, and many accelerators take nothing else.
+ONNX Runtime keeps its blocked-channel kernels for images, and many accelerators take nothing else. So each
+[batch, channels, samples] tensor gets a twin with a height, from the first convolution of several channels
+on. A node whose input has a twin is written again for the twin, if it has a 2-D form. The flat result is
+always written too, and dropped at the end if no node reads it.
 """
 
 import numpy as np
@@ -24,7 +27,7 @@ class _Planar:
     def rank(self, name: str) -> int | None:
         return len(self.shapes[name]) if name in self.shapes else None
 
-    def lift(self, name: str) -> str:
+    def twin(self, name: str) -> str:
         if name not in self.tall:
             if name not in self.constants:
                 self.tall[name] = self.out.add("Unsqueeze", [name, self.height_axis])
@@ -34,58 +37,74 @@ class _Planar:
                 self.tall[name] = self.out.constant(np.expand_dims(self.constants[name], -2))
         return self.tall[name]
 
-    def lifted(self, node: NodeProto) -> str | None:
+    def rewritten(self, node: NodeProto) -> str | None:
         """Write the node's 2-D form and name its result, or return None where it has none."""
         operator, settings, inputs = node.op_type, attributes(node), list(node.input)
-        variables = [name for name in inputs if name and name not in self.constants]
-        if operator == "Concat" and settings["axis"] == 1 and self.pooled.keys() >= set(inputs):
+        joins_channels = operator == "Concat" and settings["axis"] == 1
+        if joins_channels and self.pooled.keys() >= set(inputs):
             return self.out.add("Flatten", [self.out.add("Concat", [self.pooled[x] for x in inputs], axis=1)])
+
+        variables = [name for name in inputs if name and name not in self.constants]
         if len(node.output) > 1 or not variables or any(self.rank(name) != 3 for name in variables):
             return None
-        fixed = variables == inputs[:1]
-        follows = any(name in self.tall for name in variables)
-        if operator in SLIDING and fixed:
-            if operator == "Conv":  # padding one channel out to a block of them would cost more than it gains
-                follows = self.shapes[inputs[0]][1] > 1
-            if not follows:
-                return None
-            for key in settings.keys() & {"kernel_shape", "strides", "dilations"}:
-                settings[key] = [1, *settings[key]]
-            before, after = settings.get("pads", (0, 0))
-            settings["pads"] = [0, before, 0, after]
-            inputs[:2] = map(self.lift, inputs[:2])
-        elif operator == "Resize" and fixed and len(inputs) == 3:
-            scales = np.insert(self.constants[inputs[2]], HEIGHT_AXIS, 1)
-            inputs = [self.lift(inputs[0]), "", self.out.constant(scales)]
-        elif not follows:
+        only_first_varies = variables == inputs[:1]
+        if operator == "Conv" and only_first_varies:
+            # Padding one channel out to a block of them would cost more than it gains.
+            return self._sliding(node) if self.shapes[inputs[0]][1] > 1 else None
+        if operator == "Resize" and only_first_varies and len(inputs) == 3:
+            return self._resize(node)
+
+        # The other operators gain nothing from a height. They take one only to avoid a change of form.
+        if not any(name in self.tall for name in variables):
             return None
-        elif operator == "Pad" and fixed:
-            pads = np.insert(self.constants[inputs[1]].reshape(2, 3), HEIGHT_AXIS, 0, axis=1)
-            inputs[:2] = self.lift(inputs[0]), self.out.constant(pads.ravel())
-        elif operator == "ReduceMean" and settings.get("axes") in ([-1], [2]):
-            pooled = self.out.add("GlobalAveragePool", [self.lift(inputs[0])])
-            if settings.get("keepdims", 1):
-                return pooled
-            self.pooled[node.output[0]] = pooled
-            return self.out.add("Flatten", [pooled])
-        elif operator == "BatchNormalization" and fixed:
-            inputs[0] = self.lift(inputs[0])
-        elif operator in ELEMENTWISE or (operator == "Concat" and settings["axis"] == 1):
-            inputs = [self.lift(name) for name in inputs]
-        else:
-            return None
-        return self.out.add(operator, inputs, **settings)
+        if operator in SLIDING and only_first_varies:
+            return self._sliding(node)
+        if operator == "Pad" and only_first_varies:
+            return self._pad(node)
+        if operator == "ReduceMean" and settings.get("axes") in ([-1], [2]):
+            return self._mean_over_time(node)
+        if operator == "BatchNormalization" and only_first_varies:
+            return self.out.add(operator, [self.twin(inputs[0]), *inputs[1:]], **settings)
+        if operator in ELEMENTWISE or joins_channels:
+            return self.out.add(operator, [self.twin(name) for name in inputs], **settings)
+        return None
+
+    def _sliding(self, node: NodeProto) -> str:
+        settings = attributes(node)
+        for key in settings.keys() & {"kernel_shape", "strides", "dilations"}:
+            settings[key] = [1, *settings[key]]
+        before, after = settings.get("pads", (0, 0))
+        settings["pads"] = [0, before, 0, after]
+        signal_and_weights = [self.twin(name) for name in node.input[:2]]
+        return self.out.add(node.op_type, [*signal_and_weights, *node.input[2:]], **settings)
+
+    def _resize(self, node: NodeProto) -> str:
+        scales = np.insert(self.constants[node.input[2]], HEIGHT_AXIS, 1)
+        inputs = [self.twin(node.input[0]), "", self.out.constant(scales)]
+        return self.out.add("Resize", inputs, **attributes(node))
+
+    def _pad(self, node: NodeProto) -> str:
+        pads = np.insert(self.constants[node.input[1]].reshape(2, 3), HEIGHT_AXIS, 0, axis=1)
+        inputs = [self.twin(node.input[0]), self.out.constant(pads.ravel()), *node.input[2:]]
+        return self.out.add("Pad", inputs, **attributes(node))
+
+    def _mean_over_time(self, node: NodeProto) -> str:
+        pooled = self.out.add("GlobalAveragePool", [self.twin(node.input[0])])
+        if attributes(node).get("keepdims", 1):
+            return pooled
+        self.pooled[node.output[0]] = pooled
+        return self.out.add("Flatten", [pooled])
 
 
 def as_planar(model: ModelProto) -> ModelProto:
     planar = _Planar(model)
     for node in model.graph.node:
-        result, name = planar.lifted(node), node.output[0]
+        result, name = planar.rewritten(node), node.output[0]
         if result is None:
             planar.out.keep(node)
         elif planar.rank(name) == 2:
             planar.out.add("Identity", [result], name)
         else:
             planar.tall[name] = result
-            planar.out.add("Squeeze", [result, planar.height_axis], name)  # dropped if nothing reads it
+            planar.out.add("Squeeze", [result, planar.height_axis], name)
     return planar.out.finish()

@@ -1,4 +1,10 @@
-"""The first layers of every network: raw samples to band-passed, unit-variance channels."""
+"""The first layers of every network: raw samples to band-passed, unit-variance channels.
+
+The baseline is a 2 s Hann average, found at a lower rate and interpolated back. What is left of the signal
+goes through one low-pass filter for each channel: the plain one, and optionally its first and second
+differences. Each channel is then divided by its own spread, so a sensor's offset and gain change nothing.
+Every filter is symmetric in time, so none delays the pulse.
+"""
 
 import numpy as np
 import torch
@@ -7,10 +13,10 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 BASELINE_STRIDE = 8  # the baseline is slow, so it is found at an eighth of the rate
-BASELINE_S = 2.0
-LOW_PASS_S = 0.168
+BASELINE_S = 2.0  # the length of the slowest beat
+LOW_PASS_S = 0.168  # the length of the filter: 21 taps at 125 Hz
 PPG_LOW_PASS_HZ = 11.0  # under the Nyquist rate of a 25 Hz wearable
-ECG_LOW_PASS_HZ = 40.0
+ECG_LOW_PASS_HZ = 40.0  # keeps the QRS complex, and lies under the mains frequency
 VARIANCE_FLOOR = 1e-30  # far below any sensor's unit, so gain does not matter
 
 

@@ -29,6 +29,7 @@ def firmware(float_onnx, tmp_path_factory):
 
 
 @needs_compiler
+@pytest.mark.slow
 def test_strict_c99_matches_onnx_runtime_on_a_new_signal(firmware, run_file, tmp_path):
     strict = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Wvla", "-Wdouble-promotion", "-Werror"]
     library = tmp_path / "model.so"
@@ -47,11 +48,13 @@ def test_strict_c99_matches_onnx_runtime_on_a_new_signal(firmware, run_file, tmp
 
 @needs_compiler
 @pytest.mark.skipif(not shutil.which("make"), reason="no make")
+@pytest.mark.slow
 def test_the_makefile_runs_the_example(firmware):
     assert "passed" in subprocess.check_output(["make", "check", "CFLAGS=-O0"], cwd=firmware, text=True)
 
 
 @needs_compiler
+@pytest.mark.slow
 def test_the_default_model_fits_a_cortex_m4(firmware):
     sizes = c_build.cortex_m4_footprint(firmware)
     if sizes is None:
@@ -62,6 +65,7 @@ def test_the_default_model_fits_a_cortex_m4(firmware):
 
 
 @needs_compiler
+@pytest.mark.slow
 def test_files_in_the_folder_are_kept(export, firmware, float_onnx, tmp_path):
     status, printed = export(float_onnx, "--out", tmp_path / "m.onnx", "--c", firmware)
     assert status == 2 and "bp_unet.c already exists" in printed
@@ -69,6 +73,7 @@ def test_files_in_the_folder_are_kept(export, firmware, float_onnx, tmp_path):
 
 
 @needs_compiler
+@pytest.mark.slow
 def test_a_bidirectional_lstm_with_ecg_and_an_awkward_name(export, random_checkpoint, tmp_path):
     described = {"name": "runs/*/a\n#error ??/ {{ b }} é"}
     checkpoint = random_checkpoint("cnn_lstm", described, ecg=True, **TINY_LSTM)
@@ -81,6 +86,7 @@ def test_a_bidirectional_lstm_with_ecg_and_an_awkward_name(export, random_checkp
 
 
 @needs_compiler
+@pytest.mark.slow
 def test_a_calibrated_network_in_int8(export, random_checkpoint, sim_dataset, tmp_path, monkeypatch):
     monkeypatch.setattr(c_build, "CROSS", "absent-")
     monkeypatch.setattr(c_build, "FLAGS", ("-std=c99", "-O0"))  # compiles sooner
@@ -92,6 +98,7 @@ def test_a_calibrated_network_in_int8(export, random_checkpoint, sim_dataset, tm
 
 
 @needs_compiler
+@pytest.mark.slow
 def test_wrong_c_is_not_kept(export, random_checkpoint, tmp_path, monkeypatch):
     def all_at_zero(buffers):
         return {buffer.name: 0 for buffer in buffers}, max(buffer.size for buffer in buffers)
@@ -104,12 +111,14 @@ def test_wrong_c_is_not_kept(export, random_checkpoint, tmp_path, monkeypatch):
 
 
 @needs_compiler
+@pytest.mark.slow
 def test_a_network_too_large_for_flash_is_told_so(export, random_checkpoint, tmp_path):
     checkpoint = random_checkpoint("base_unet", network={"widths": [8, 600]})
     status, printed = export(checkpoint, "--out", tmp_path / "m.onnx", "--c", tmp_path / "c")
     assert status == 2 and "up to 1,000,000" in printed
 
 
+@pytest.mark.slow
 def test_a_missing_compiler_is_named(export, float_onnx, tmp_path, monkeypatch):
     monkeypatch.setenv("CC", "no-such-cc -O1")
     status, printed = export(float_onnx, "--out", tmp_path / "m.onnx", "--c", tmp_path / "c")

@@ -28,6 +28,7 @@ def metadata(path):
     return {entry.key: entry.value for entry in onnx.load(path).metadata_props}
 
 
+@pytest.mark.slow
 def test_the_file_gives_what_the_trained_network_gives(float_onnx, sim_run, run_file):
     with torch.no_grad():
         expected = load_network(sim_run / "best.ckpt")[0](torch.tensor(PPG).float()).numpy()
@@ -35,6 +36,7 @@ def test_the_file_gives_what_the_trained_network_gives(float_onnx, sim_run, run_
     np.testing.assert_allclose(run_file(float_onnx, ppg=PPG)["abp"], expected, atol=0.005)
 
 
+@pytest.mark.slow
 def test_the_file_stands_alone(float_onnx, sim_run, sim_dataset):
     model, about = onnx.load(float_onnx), metadata(float_onnx)
     onnx.checker.check_model(model, full_check=True)
@@ -47,12 +49,14 @@ def test_the_file_stands_alone(float_onnx, sim_run, sim_dataset):
 
 
 @pytest.mark.parametrize(("gain", "offset"), [(1, 2**24 - 1001), (16_000, 0), (1, -(2**23)), (1e-9, 0)])
+@pytest.mark.slow
 def test_gain_and_offset_change_nothing(float_onnx, run_file, gain, offset):
     counts = np.round(1000 * (PPG - PPG.min()) / np.ptp(PPG))
     moved = run_file(float_onnx, ppg=counts * gain + offset)["abp"]
     np.testing.assert_allclose(moved, run_file(float_onnx, ppg=counts)["abp"], atol=0.005)
 
 
+@pytest.mark.slow
 def test_the_vectors_check_the_file_beside_them(float_onnx, run_file):
     vectors = json.loads(float_onnx.with_suffix(".vectors.json").read_text())
     assert vectors["model_sha256"] == hashlib.sha256(float_onnx.read_bytes()).hexdigest()
@@ -61,6 +65,7 @@ def test_the_vectors_check_the_file_beside_them(float_onnx, run_file):
     assert np.abs(found[0] - found[1]).mean() > 100 * vectors["tolerance_rms_mmhg"]
 
 
+@pytest.mark.slow
 def test_the_documented_example_needs_no_bp_unet(float_onnx, run_file, tmp_path):
     example = re.search(r"```python\n(.*?)```", (ROOT / "docs/export.md").read_text("utf-8"), re.DOTALL)[1]
     assert len(example.splitlines()) <= 10
@@ -74,6 +79,7 @@ def test_the_documented_example_needs_no_bp_unet(float_onnx, run_file, tmp_path)
     assert printed == f"{abp.min():.0f} to {abp.max():.0f} mmHg\n"
 
 
+@pytest.mark.slow
 def test_costs_are_printed_and_the_export_repeats(export, sim_run, float_onnx, tmp_path):
     status, printed = export(sim_run, "--out", tmp_path / "again.onnx")
     parameters = sum(p.numel() for p in load_network(sim_run / "best.ckpt")[0].parameters())
@@ -82,6 +88,7 @@ def test_costs_are_printed_and_the_export_repeats(export, sim_run, float_onnx, t
     assert re.search(r"multiply-adds.* [\d,]{7,}", printed) and re.search(r"latency.* [\d.]+ ms", printed)
 
 
+@pytest.mark.slow
 def test_pretrained_is_exported_from_its_weights(export, sim_run, float_onnx, tmp_path, monkeypatch):
     shutil.copy(sim_run / "best.ckpt", tmp_path / "pretrained.ckpt")
     monkeypatch.setattr("bp_unet.loading.PRETRAINED_FOLDER", tmp_path)
@@ -90,6 +97,7 @@ def test_pretrained_is_exported_from_its_weights(export, sim_run, float_onnx, tm
     assert (tmp_path / "m.onnx").read_bytes() == float_onnx.read_bytes()
 
 
+@pytest.mark.slow
 def test_pressure_outputs_leave_the_wave_alone(export, float_onnx, run_file, tmp_path):
     status, printed = export(float_onnx, "--out", tmp_path / "m.onnx", "--pressures")
     assert status == 0 and re.search(r"minus the beat-wise ones.* simulated windows", printed)
@@ -100,6 +108,7 @@ def test_pressure_outputs_leave_the_wave_alone(export, float_onnx, run_file, tmp
     assert bp_unet.load(tmp_path / "m.onnx").predict(PPG.ravel(), 125).table["ok"].any()
 
 
+@pytest.mark.slow
 def test_a_filter_from_prepare_is_announced(export, random_checkpoint, tmp_path):
     checkpoint = random_checkpoint("unet", described={"ppg_filter": "fir"})
     status, printed = export(checkpoint, "--out", tmp_path / "m.onnx")
@@ -108,6 +117,7 @@ def test_a_filter_from_prepare_is_announced(export, random_checkpoint, tmp_path)
     assert all("'fir' filter" in text and "must apply it" in text for text in (printed, about["notice"]))
 
 
+@pytest.mark.slow
 def test_nothing_is_replaced_unasked(export, float_onnx, tmp_path):
     for name in ("m.onnx", "m.vectors.json"):
         (tmp_path / name).write_text("mine")
@@ -130,6 +140,7 @@ def test_nothing_is_replaced_unasked(export, float_onnx, tmp_path):
         ("--out m.onnx --c m.onnx", "Give a folder"),
     ],
 )
+@pytest.mark.slow
 def test_bad_options(export, float_onnx, tmp_path, monkeypatch, arguments, message):
     monkeypatch.chdir(tmp_path)
     status, printed = export(float_onnx, *arguments.split())
@@ -163,6 +174,7 @@ def other_opset(model):
         (other_opset, "changed after"),
     ],
 )
+@pytest.mark.slow
 def test_a_spoilt_onnx_file_is_refused(export, float_onnx, tmp_path, spoil, message):
     (tmp_path / "in.onnx").write_bytes(spoil(onnx.load(float_onnx)))
     status, printed = export(tmp_path / "in.onnx", "--out", tmp_path / "out.onnx")
@@ -194,6 +206,7 @@ class Body(torch.nn.Module):
         (lambda x: torch.fft.fft(x).real, "cannot be written as ONNX"),
     ],
 )
+@pytest.mark.slow
 def test_a_network_that_does_not_translate_is_refused(function, message):
     network = WaveNetwork(lambda _: Body(function), 125.0, 256, derivatives=False, ecg=False)
     with pytest.raises(InputError, match=message):

@@ -48,6 +48,7 @@ def test_graph_pressures_without_a_beat_are_the_extremes():
     assert graph_pressures(np.linspace(60, 140, 1024)) == pytest.approx([140, 60, 100], abs=1e-3)
 
 
+@pytest.mark.slow
 def test_multiply_adds_match_a_count_by_hand(random_checkpoint):
     sizes = {"widths": [4], "hidden": 5, "kernel": 3}
     source = read_source(random_checkpoint("cnn_lstm", network=sizes, window_samples=256, derivatives=False))

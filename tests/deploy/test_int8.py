@@ -29,6 +29,7 @@ def on_val(model, dataset):
     return np.concatenate([part.pressures for part in parts]), reference.to_numpy()
 
 
+@pytest.mark.slow
 def test_int8_is_small_and_close(int8_onnx, float_onnx, sim_dataset):
     dataset = Dataset(sim_dataset)
     assert int8_onnx.stat().st_size < 0.4 * float_onnx.stat().st_size
@@ -37,6 +38,7 @@ def test_int8_is_small_and_close(int8_onnx, float_onnx, sim_dataset):
     assert {node.domain for node in onnx.load(int8_onnx).graph.node} == {""}
 
 
+@pytest.mark.slow
 def test_no_pair_of_products_overflows_16_bits(int8_onnx):
     """That is how an x86 without VNNI adds them."""
     arrays = map(numpy_helper.to_array, onnx.load(int8_onnx).graph.initializer)
@@ -44,6 +46,7 @@ def test_no_pair_of_products_overflows_16_bits(int8_onnx):
     assert 0 < 2 * 255 * largest < 2**15
 
 
+@pytest.mark.slow
 def test_the_first_and_last_steps_stay_in_float(int8_onnx):
     graph = onnx.load(int8_onnx).graph
     floats = {tensor.name for tensor in graph.initializer if tensor.data_type == onnx.TensorProto.FLOAT}
@@ -53,6 +56,7 @@ def test_the_first_and_last_steps_stay_in_float(int8_onnx):
     assert all(node.input[1] in floats for node in layers if node.op_type == "Gemm")
 
 
+@pytest.mark.slow
 def test_the_printed_error_is_that_of_the_written_file(export, float_onnx, sim_dataset, tmp_path):
     status, printed = export(float_onnx, "--out", tmp_path / "m.onnx", "--int8", "--data", sim_dataset)
     assert status == 0 and "simulated validation subjects" in printed and "training median" in printed
@@ -62,6 +66,7 @@ def test_the_printed_error_is_that_of_the_written_file(export, float_onnx, sim_d
         assert list(map(float, shown)) == pytest.approx(np.nanmean(abs(estimates - reference), 0), abs=0.006)
 
 
+@pytest.mark.slow
 def test_a_harmful_quantisation_is_refused(export, float_onnx, sim_dataset, tmp_path, monkeypatch):
     quantise = export_module.quantise
 
@@ -94,6 +99,7 @@ def test_the_guard_watches_each_pressure_and_the_coverage():
         guard_int8(None, 0.5)
 
 
+@pytest.mark.slow
 def test_what_int8_cannot_serve_is_explained(export, random_checkpoint, int8_onnx, sim_dataset, tmp_path):
     narrow = random_checkpoint("cnn_lstm", network={"widths": [4], "hidden": 4})
     for model, message in ((int8_onnx, "int8 already"), (narrow, "cnn_lstm has none")):
@@ -101,6 +107,7 @@ def test_what_int8_cannot_serve_is_explained(export, random_checkpoint, int8_onn
         assert status == 2 and message in printed
 
 
+@pytest.mark.slow
 def test_test_subjects_are_never_used(export, float_onnx, sim_dataset, tmp_path, monkeypatch):
     windows = Dataset(sim_dataset).windows("test")
     monkeypatch.setattr(Dataset, "windows", lambda _, split="all": windows[windows["split"] == split])
