@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bp_unet.classic.beat_table import ARRIVAL_POINTS, Recipe, beat_columns
+from bp_unet.classic.beat_table import ARRIVAL_POINTS, BeatMethod, beat_columns
 from bp_unet.classic.window_cache import remembered
 from bp_unet.model_info import PRESSURES, ModelInfo
 
@@ -17,7 +17,7 @@ LAWS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "linear": lambda pat_s: pat_s,
     "inverse": lambda pat_s: 1 / np.where(pat_s > 0, pat_s, np.nan),
 }
-RAJAKUMAR = Recipe(rules=(), r_detector="envelope")
+RAJAKUMAR = BeatMethod(rules=(), r_detector="envelope")
 
 
 @remembered
@@ -53,6 +53,7 @@ class ArrivalEstimator:
         usable &= np.abs(reading_measures - usual_s) < _MOST_CHANGE_S
         if usable.sum() < MIN_READINGS:
             return unknown
+
         x, y = law(reading_measures[usable]), reading_bp[usable]
         # Readings that all share one arrival time say nothing of the slope, and give their mean.
         spread = x - x.mean()

@@ -10,13 +10,14 @@ import pandas as pd
 from bp_unet.classic.fiducials.ecg_points import find_ecg_points
 from bp_unet.classic.fiducials.pairing import pair_beats
 from bp_unet.classic.fiducials.pulse_points import Pulses, find_pulses, matched_filter_point, slope_sum_point
-from bp_unet.classic.fiducials.spans import FINE_FS, value_at
-from bp_unet.classic.pulse_shape import shape_features
+from bp_unet.classic.fiducials.search import FINE_FS, value_at
+from bp_unet.classic.shape_features import shape_features
 from data_prep.quality import published as quality
 from data_prep.signals.clipped_peaks import repair_clipped_peaks
 from data_prep.signals.filters import wavelet
 
-CHUNK_S, MARGIN_S = 300.0, 10.0  # long signals are taken in overlapping chunks, to bound memory
+BLOCK_S, MARGIN_S = 300.0, 10.0  # long signals are taken in overlapping blocks, to bound memory
+_BORDER_S = 1.0  # two blocks may place the same peak on either side of their border
 ARRIVAL_POINTS = ("half_height", "slope_sum", "matched_filter")
 _PULSE_POINTS = ("foot", "steepest", "peak", "notch", "inflection", "diastolic_peak", "end", *"abcde")
 
@@ -28,7 +29,7 @@ BASELINES: dict[str, Callable[[np.ndarray, float], np.ndarray]] = {
 
 
 @dataclass(frozen=True)
-class Recipe:
+class BeatMethod:
     """What the papers do differently on the way to their beats."""
 
     baseline: str = "none"
@@ -51,11 +52,11 @@ def _reasons(
 
 
 def _ecg_columns(
-    ecg: np.ndarray, fs: float, pulses: Pulses, usable: np.ndarray, recipe: Recipe
+    ecg: np.ndarray, fs: float, pulses: Pulses, usable: np.ndarray, method: BeatMethod
 ) -> dict[str, np.ndarray]:
-    found = find_ecg_points(ecg, fs, recipe.r_detector)
+    found = find_ecg_points(ecg, fs, method.r_detector)
     own = pair_beats(found.r_s, pulses.steepest / FINE_FS)
-    if "amplitude_range" in recipe.rules:
+    if "amplitude_range" in method.rules:
         unsteady = quality.out_of_range(np.nan_to_num(ecg, posinf=0, neginf=0), fs, "ecg")
         own[value_at(unsteady, value_at(found.r_s, own) * fs) > 0] = np.nan
     r_s, q_s, s_s = (value_at(times_s, own) for times_s in (found.r_s, found.q_s, found.s_s))
@@ -65,7 +66,7 @@ def _ecg_columns(
         "slope_sum": lambda: slope_sum_point(pulses),
         "matched_filter": lambda: matched_filter_point(pulses, usable),
     }
-    points |= {name: finders[name]() for name in recipe.arrival_points}
+    points |= {name: finders[name]() for name in method.arrival_points}
     # The interval counts only if the next pulse has the next R peak, or a missed one would double it.
     rr_s = np.where(np.diff(own, append=np.nan) == 1, np.diff(r_s, append=np.nan), np.nan)
     return {
@@ -79,14 +80,16 @@ def _ecg_columns(
     }
 
 
-def beat_columns(ppg: np.ndarray, ecg: np.ndarray | None, fs: float, recipe: Recipe) -> dict[str, np.ndarray]:
+def beat_columns(
+    ppg: np.ndarray, ecg: np.ndarray | None, fs: float, method: BeatMethod
+) -> dict[str, np.ndarray]:
     """The columns of `beat_table` for a signal short enough to take whole, such as a window."""
     if len(ppg) < fs:  # too short for the filters; a flat second gives the same columns and no rows
         ppg, ecg = np.zeros(round(fs) + 1), None if ecg is None else np.zeros(round(fs) + 1)
     ppg = repair_clipped_peaks(ppg.astype(float), fs)
-    cleaned = BASELINES[recipe.baseline](ppg - ppg.mean(), fs)
+    cleaned = BASELINES[method.baseline](ppg - ppg.mean(), fs)
     pulses = find_pulses(cleaned if np.ptp(ppg) else np.zeros(len(ppg)), fs)
-    reason = _reasons(pulses, ppg, cleaned, fs, recipe.rules)
+    reason = _reasons(pulses, ppg, cleaned, fs, method.rules)
     at_foot, at_peak = (value_at(ppg, point * fs / FINE_FS) for point in (pulses.foot, pulses.peak))
     with np.errstate(divide="ignore", invalid="ignore"):
         columns = {
@@ -95,27 +98,28 @@ def beat_columns(ppg: np.ndarray, ecg: np.ndarray | None, fs: float, recipe: Rec
             "intensity_ratio": np.where(at_foot > 0, at_peak / at_foot, np.nan),
         }
     if ecg is not None:
-        columns |= _ecg_columns(ecg, fs, pulses, reason == "", recipe)
+        columns |= _ecg_columns(ecg, fs, pulses, reason == "", method)
     return {"reason": reason, **{name: np.where(np.isinf(v), np.nan, v) for name, v in columns.items()}}
 
 
 def beat_table(
-    ppg: np.ndarray, ecg: np.ndarray | None, fs: float, recipe: Recipe | None = None, start_s: float = 0.0
+    ppg: np.ndarray, ecg: np.ndarray | None, fs: float, method: BeatMethod | None = None, start_s: float = 0.0
 ) -> pd.DataFrame:
     """The whole beats of finite 1-D `ppg`, which begins at `start_s`. ECG columns come only with `ecg`."""
-    chunks = 1 + len(ppg) // round(CHUNK_S * fs)
-    edges = (np.arange(chunks + 1) * len(ppg) // chunks).tolist()
-    parts = []
+    blocks = 1 + len(ppg) // round(BLOCK_S * fs)
+    edges = (np.arange(blocks + 1) * len(ppg) // blocks).tolist()
+    margin = round(MARGIN_S * fs)
+    tables = []
     taken_to_s = -np.inf
     for first, stop in pairwise(edges):
-        span = slice(max(0, first - round(MARGIN_S * fs)), stop + round(MARGIN_S * fs))
-        columns = beat_columns(ppg[span], None if ecg is None else ecg[span], fs, recipe or Recipe())
+        block = slice(max(0, first - margin), stop + margin)
+        columns = beat_columns(ppg[block], None if ecg is None else ecg[block], fs, method or BeatMethod())
         for name in columns:
             if name.endswith("_at_s"):
-                columns[name] += start_s + span.start / fs
+                columns[name] += start_s + block.start / fs
         # Carrying on from the last beat taken, so that one on the border is neither lost nor doubled.
-        peak_s = columns["peak_at_s"]
-        own = (peak_s > max(taken_to_s, start_s + first / fs - 1)) & (peak_s < start_s + stop / fs)
+        earliest_s = max(taken_to_s, start_s + first / fs - _BORDER_S)
+        own = (columns["peak_at_s"] > earliest_s) & (columns["peak_at_s"] < start_s + stop / fs)
         taken_to_s = columns["end_at_s"][own].max(initial=taken_to_s)
-        parts.append({name: values[own] for name, values in columns.items()})
-    return pd.DataFrame({name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
+        tables.append({name: values[own] for name, values in columns.items()})
+    return pd.DataFrame({name: np.concatenate([table[name] for table in tables]) for name in tables[0]})

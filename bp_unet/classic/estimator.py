@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bp_unet.classic.inputs import window_rows
-from bp_unet.classic.regressors import Part
+from bp_unet.classic.regressors import Stage
 from bp_unet.model_info import PRESSURES, ModelInfo
 
 
@@ -14,8 +14,8 @@ from bp_unet.model_info import PRESSURES, ModelInfo
 class ClassicEstimator:
     info: ModelInfo
     settings: dict[str, Any]
-    projections: list[Part]  # applied in turn
-    regressors: list[Part]  # side by side
+    projections: list[Stage]  # applied in turn
+    regressors: list[Stage]  # side by side
 
     def from_rows(self, rows: np.ndarray) -> np.ndarray:
         for projection in self.projections:

@@ -12,7 +12,7 @@ from bp_unet.classic.arrival import ArrivalEstimator
 from bp_unet.classic.estimator import ClassicEstimator
 from bp_unet.classic.inputs import input_names, window_rows
 from bp_unet.classic.reference_beats import pressures_at
-from bp_unet.classic.regressors import Part
+from bp_unet.classic.regressors import Stage
 from bp_unet.classic.settings import checked_settings, needs_ecg
 from bp_unet.classic.store import FILE_NAME, save_classic
 from bp_unet.model_info import PRESSURES, ModelInfo
@@ -58,7 +58,7 @@ def _fit_shared(
         chosen = rng.choice(len(x), settings["max_rows"], replace=False)
         x, y = x[chosen], y[chosen]
 
-    projections: list[Part] = []
+    projections: list[Stage] = []
     if settings["method"] == "whole_beat":
         projections = [learners.principal_components(x, settings["variance"])]
     elif settings["method"] == "nine_features":

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from bp_unet.classic.beat_table import Recipe, beat_columns
+from bp_unet.classic.beat_table import BeatMethod, beat_columns
 from bp_unet.classic.fiducials.ampd import ampd_peaks
 from bp_unet.classic.settings import needs_ecg
 from bp_unet.classic.window_cache import remembered
@@ -25,9 +25,10 @@ NINE_FEATURES = (
     *("r_height", "ppg_height", "pat_peak_s", "pat_foot_s", "pat_half_height_s"),
     *("systolic_s", "diastolic_s", "hr", "qrs_s"),
 )
-VECTOR_S, VECTOR_POINTS = 4.0, 625
-_BRITES = Recipe("wavelet", ("skewness", "template"), arrival_points=())
-_LARSEN = Recipe("moving_average", ("amplitude_range",), arrival_points=("half_height",))
+VECTOR_S, VECTOR_POINTS = 4.0, 625  # Mousavi et al., 2019
+_BENT_START_S = 0.5  # the FFT joins a window's ends, which bends the signal there
+_BRITES = BeatMethod("wavelet", ("skewness", "template"), arrival_points=())
+_LARSEN = BeatMethod("moving_average", ("amplitude_range",), arrival_points=("half_height",))
 
 
 def _pulse_names(count: int, with_ecg: bool) -> list[str]:
@@ -46,8 +47,7 @@ def input_names(settings: dict[str, Any]) -> list[str]:
 def whole_beat_vector(ppg: np.ndarray, fs: float) -> np.ndarray:
     """[1, 625]: the scaled PPG between its first two peaks, padded with zeros to 4 s."""
     band = fft_band(ppg.astype(float), fs)
-    # The ends are passed over because the FFT joins them, which bends the signal there.
-    peaks = [peak for peak in ampd_peaks(band, fs) if 0.5 * fs <= peak] if np.ptp(ppg) else []
+    peaks = [peak for peak in ampd_peaks(band, fs) if peak >= _BENT_START_S * fs] if np.ptp(ppg) else []
     if len(peaks) < 2:
         return np.empty((0, VECTOR_POINTS))
     beat = (band[peaks[0] : peaks[1] + 1] - band.min()) / np.ptp(band)
@@ -55,8 +55,10 @@ def whole_beat_vector(ppg: np.ndarray, fs: float) -> np.ndarray:
     return np.interp(at, np.arange(len(beat)), beat, right=0)[None]
 
 
-def _good_beats(ppg: np.ndarray, ecg: np.ndarray | None, fs: float, recipe: Recipe) -> dict[str, np.ndarray]:
-    beats = beat_columns(ppg, ecg, fs, recipe)
+def _good_beats(
+    ppg: np.ndarray, ecg: np.ndarray | None, fs: float, method: BeatMethod
+) -> dict[str, np.ndarray]:
+    beats = beat_columns(ppg, ecg, fs, method)
     good = beats.pop("reason") == ""
     if ecg is not None:
         good &= np.isfinite(beats["r_at_s"])
@@ -76,7 +78,8 @@ def _mean_row(ppg: np.ndarray, ecg: np.ndarray | None, fs: float) -> np.ndarray:
     beats = _good_beats(ppg, ecg, fs, _BRITES)
     rows = np.stack([beats[name] for name in _pulse_names(len(PULSE_FEATURES), ecg is not None)], axis=1)
     present = np.isfinite(rows).sum(axis=0)
-    return (np.nansum(rows, axis=0) / np.where(present, present, np.nan))[None][: len(rows)]
+    mean = np.nansum(rows, axis=0) / np.where(present, present, np.nan)
+    return mean[None] if len(rows) else rows
 
 
 def window_rows(

@@ -17,11 +17,13 @@ from bp_unet.classic.regressors import (
     MAX_DEPTH,
     BoostedTrees,
     GaussianSvr,
-    Part,
     Projection,
+    Stage,
     TanhNetwork,
     Trees,
 )
+
+FOREST_FEATURE_SHARE = 1 / 3  # tried at each split (Brites, 2021)
 
 
 def standardiser(x: np.ndarray) -> Projection:
@@ -81,29 +83,33 @@ def _tanh_network(x: np.ndarray, y: np.ndarray, settings: dict[str, Any], seed: 
     return TanhNetwork(hidden, hidden_bias, weights * spread, bias * spread + centre)
 
 
+def _boosted(x: np.ndarray, y: np.ndarray, settings: dict[str, Any], seed: int) -> BoostedTrees:
+    tree = DecisionTreeRegressor(
+        min_samples_leaf=settings["leaf"], max_depth=settings["depth"], max_features="sqrt", random_state=seed
+    )
+    boost = AdaBoostRegressor(tree, n_estimators=settings["trees"], random_state=seed).fit(x, y)
+    weights = boost.estimator_weights_[: len(boost.estimators_)]
+    return BoostedTrees(**tree_arrays(boost.estimators_), weights=weights)
+
+
 def fit_regressors(
     x: np.ndarray, y: np.ndarray, settings: dict[str, Any], seed: int
-) -> tuple[list[Part], np.ndarray | None]:
+) -> tuple[list[Stage], np.ndarray | None]:
     """Regressors whose outputs, side by side, are the columns of `y`; and a forest's importances."""
     kind = settings["regressor"]
     if kind == "tanh":
         return [_tanh_network(x, y, settings, seed)], None
     if kind == "svr":
         return [_svr(x, column, settings["penalty"]) for column in y.T], None
+    if kind == "adaboost":
+        return [_boosted(x, column, settings, seed) for column in y.T], None
     growth = {"min_samples_leaf": settings["leaf"], "max_depth": MAX_DEPTH, "random_state": seed}
     if kind == "tree":
-        return [
-            Trees(**tree_arrays([DecisionTreeRegressor(**growth).fit(x, column)])) for column in y.T
-        ], None
-    growth["max_features"] = 1 / 3
-    if kind == "forest":
-        forests = [RandomForestRegressor(settings["trees"], **growth).fit(x, column) for column in y.T]
-        importances = np.array([forest.feature_importances_ for forest in forests])
-        return [Trees(**tree_arrays(forest.estimators_)) for forest in forests], importances
-    tree = DecisionTreeRegressor(**growth | {"max_depth": settings["depth"], "max_features": "sqrt"})
-    parts: list[Part] = []
-    for column in y.T:
-        boost = AdaBoostRegressor(tree, n_estimators=settings["trees"], random_state=seed).fit(x, column)
-        weights = boost.estimator_weights_[: len(boost.estimators_)]
-        parts.append(BoostedTrees(**tree_arrays(boost.estimators_), weights=weights))
-    return parts, None
+        trees = [DecisionTreeRegressor(**growth).fit(x, column) for column in y.T]
+        return [Trees(**tree_arrays([tree])) for tree in trees], None
+    forests = [
+        RandomForestRegressor(settings["trees"], max_features=FOREST_FEATURE_SHARE, **growth).fit(x, column)
+        for column in y.T
+    ]
+    importances = np.array([forest.feature_importances_ for forest in forests])
+    return [Trees(**tree_arrays(forest.estimators_)) for forest in forests], importances

@@ -13,11 +13,11 @@ from data_prep.recording import Recording
 from data_prep.signals.blocks import resampled_blocks
 from data_prep.signals.windows import true_runs
 
-SHORTEST_RUN_S = 2.0
-_JUDGED_S = 8.0
+SHORTEST_SIGNAL_S = 2.0
+_JUDGED_S = 8.0  # about the window that `predict` judges
 
 
-def _run_features(ppg: np.ndarray, ecg: np.ndarray, fs: float, start_s: float) -> pd.DataFrame:
+def _block_features(ppg: np.ndarray, ecg: np.ndarray, fs: float, start_s: float) -> pd.DataFrame:
     table = beat_table(ppg, ecg, fs, start_s=start_s)
     # The template rule compares beats with each other; whether they are pulses at all is judged here.
     samples = min(len(ppg), round(_JUDGED_S * fs))
@@ -38,15 +38,15 @@ def recording_features(
     for block in resampled_blocks(recording.blocks()):
         ecg = np.full(len(block.ppg), np.nan) if block.ecg is None else block.ecg
         for start, stop in true_runs(np.isfinite(block.ppg)):
-            if stop - start >= SHORTEST_RUN_S * block.fs:
+            if stop - start >= SHORTEST_SIGNAL_S * block.fs:
                 start_s = block.start_s + start / block.fs
-                tables.append(_run_features(block.ppg[start:stop], ecg[start:stop], block.fs, start_s))
+                tables.append(_block_features(block.ppg[start:stop], ecg[start:stop], block.fs, start_s))
         if report:
             report(block.end_s, recording.duration_s)
     tables = [table for table in tables if len(table)]
     if not tables:
         raise InputError(
             f"{recording.path}: there is no whole beat in {recording.channels['ppg']!r}, which is flat, "
-            f"missing or in pieces under {SHORTEST_RUN_S:g} s. Check --ppg and --fs."
+            f"missing or never unbroken for {SHORTEST_SIGNAL_S:g} s. Check --ppg and --fs."
         )
     return pd.concat(tables, ignore_index=True)

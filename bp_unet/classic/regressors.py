@@ -16,7 +16,9 @@ _BATCH = 256  # rows; bounds the [rows, trees] and [rows, support vectors] work 
 
 
 @dataclass(frozen=True)
-class Part:
+class Stage:
+    """One fitted step of a method: a projection of its inputs, or a regressor."""
+
     # For each array: its kind of number (as in dtype.kind), then a name for each axis.
     LAYOUT: ClassVar[dict[str, str]] = {}
 
@@ -44,7 +46,7 @@ class Part:
 
 
 @dataclass(frozen=True)
-class Projection(Part):
+class Projection(Stage):
     """Standardising or PCA. A missing value becomes the training mean."""
 
     LAYOUT: ClassVar = {"centre": "f inputs", "matrix": "f inputs outputs"}
@@ -56,7 +58,7 @@ class Projection(Part):
 
 
 @dataclass(frozen=True)
-class Trees(Part):
+class Trees(Stage):
     """The mean of one or more trees, whose nodes are numbered in one sequence."""
 
     LAYOUT: ClassVar = {
@@ -119,7 +121,7 @@ class BoostedTrees(Trees):
 
 
 @dataclass(frozen=True)
-class GaussianSvr(Part):
+class GaussianSvr(Stage):
     LAYOUT: ClassVar = {"vectors": "f vectors inputs", "weights": "f vectors", "gamma": "f", "bias": "f"}
     vectors: np.ndarray
     weights: np.ndarray
@@ -127,13 +129,12 @@ class GaussianSvr(Part):
     bias: np.ndarray
 
     def _apply(self, x: np.ndarray) -> np.ndarray:
-        return (np.exp(-self.gamma * cdist(x, self.vectors, "sqeuclidean")) @ self.weights + self.bias)[
-            :, None
-        ]
+        likeness = np.exp(-self.gamma * cdist(x, self.vectors, "sqeuclidean"))
+        return (likeness @ self.weights + self.bias)[:, None]
 
 
 @dataclass(frozen=True)
-class TanhNetwork(Part):
+class TanhNetwork(Stage):
     LAYOUT: ClassVar = {
         "hidden": "f inputs units",
         "hidden_bias": "f units",
@@ -149,6 +150,6 @@ class TanhNetwork(Part):
         return np.tanh(x @ self.hidden + self.hidden_bias) @ self.weights + self.bias
 
 
-PARTS: dict[str, type[Part]] = {
-    part.__name__: part for part in (Projection, Trees, BoostedTrees, GaussianSvr, TanhNetwork)
+STAGES: dict[str, type[Stage]] = {
+    stage.__name__: stage for stage in (Projection, Trees, BoostedTrees, GaussianSvr, TanhNetwork)
 }

@@ -10,7 +10,7 @@ import skops.io
 from bp_unet.classic.arrival import ArrivalEstimator
 from bp_unet.classic.estimator import ClassicEstimator
 from bp_unet.classic.inputs import input_names
-from bp_unet.classic.regressors import PARTS, Part
+from bp_unet.classic.regressors import STAGES, Stage
 from bp_unet.classic.settings import checked_settings, needs_ecg
 from bp_unet.model_info import PRESSURES, ModelInfo
 from data_prep.atomic import atomic_file
@@ -31,7 +31,7 @@ _ALLOWED = {
 def save_classic(estimator: ClassicEstimator | ArrivalEstimator, path: Path) -> None:
     content: dict[str, Any] = {"info": estimator.info.to_json(), "settings": json.dumps(estimator.settings)}
     for role in ("projections", "regressors"):
-        content[role] = [{"type": type(part).__name__, **vars(part)} for part in getattr(estimator, role, [])]
+        content[role] = [{"type": type(one).__name__, **vars(one)} for one in getattr(estimator, role, [])]
     with atomic_file(path) as scratch:
         skops.io.dump(content, scratch, compression=zipfile.ZIP_DEFLATED, compresslevel=1)
 
@@ -51,8 +51,8 @@ def _read(path: Path) -> dict[str, Any]:
     return skops.io.load(path, trusted=[])
 
 
-def _parts(stored: list[dict[str, Any]]) -> list[Part]:
-    return [PARTS[arrays.pop("type")](**arrays) for arrays in stored]
+def _stages(stored: list[dict[str, Any]]) -> list[Stage]:
+    return [STAGES[arrays.pop("type")](**arrays) for arrays in stored]
 
 
 def _assemble(content: dict[str, Any], info: ModelInfo) -> ClassicEstimator | ArrivalEstimator:
@@ -63,7 +63,7 @@ def _assemble(content: dict[str, Any], info: ModelInfo) -> ClassicEstimator | Ar
         raise ValueError("its description does not fit its method")
     if personal:
         return ArrivalEstimator(info, settings)
-    projections, regressors = _parts(content["projections"]), _parts(content["regressors"])
+    projections, regressors = _stages(content["projections"]), _stages(content["regressors"])
     width = len(input_names(settings))
     for projection in projections:
         width = projection.outputs(width)

@@ -10,6 +10,8 @@ from torch.nn import functional as F
 from bp_unet.models.front_end import standardise
 
 ENVELOPE_SAMPLES = 170  # 1.36 s: a beat at 44 a minute
+USUAL_PULSE_SD = 0.7  # of a pressure wave, in units of 25 mmHg: where an untrained LevelHead starts
+USUAL_LEVEL_MOMENTUM = 0.05  # the running mean of the level remembers about 20 batches
 
 
 def conv_block(inputs: int, outputs: int, kernel: int, stride: int = 1) -> nn.Sequential:
@@ -72,10 +74,11 @@ class LevelHead(nn.Module):
     def forward(self, shape: Tensor, pooled: Tensor) -> Tensor:
         if self.training:
             level = self.linear(self.dropout(pooled))
-            self.usual.lerp_(level.detach().float().mean(0), 0.05)
+            self.usual.lerp_(level.detach().float().mean(0), USUAL_LEVEL_MOMENTUM)
         else:  # through the weights, so that export folds it away
             kept = 1 - self.shrink
             bias = kept * self.linear.bias + self.shrink * self.usual
             level = F.linear(pooled, kept * self.linear.weight, bias)
         level = level.unsqueeze(-1)
-        return level[:, :1] + 0.7 * torch.exp(0.5 * level[:, 1:]) * standardise(shape)
+        mean, log_variance = level[:, :1], level[:, 1:]
+        return mean + USUAL_PULSE_SD * torch.exp(0.5 * log_variance) * standardise(shape)

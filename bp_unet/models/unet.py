@@ -27,7 +27,6 @@ class UNet(nn.Module):
         self.down.extend(conv_block(a, b, kernel, 2) for a, b in pairwise(widths))
         self.bottleneck: nn.Module = conv_block(widths[-1], widths[-1], kernel)
         # The wave has little above 10 Hz, so the decoder stops early and writes many samples a step.
-        # Going up to the finer levels doubled the time and left the correlation where it was.
         self.narrow = nn.Conv1d(widths[-1], widths[-2], 1)
         self.up = conv_block(widths[-2], widths[-2], kernel)
         step_samples = STEM_STRIDE * 2 ** (len(widths) - 2)

@@ -5,8 +5,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bp_unet.classic import beat_table as beat_table_module
-from bp_unet.classic.beat_table import BASELINES, Recipe, beat_columns, beat_table
-from bp_unet.classic.fiducials.ecg_points import DETECTORS, find_ecg_points
+from bp_unet.classic.beat_table import BASELINES, BeatMethod, beat_columns, beat_table
+from bp_unet.classic.fiducials.complexes import DETECTORS
+from bp_unet.classic.fiducials.ecg_points import find_ecg_points
 from bp_unet.classic.fiducials.pairing import nearest, pair_beats
 from data_prep.simulate import Person, simulate_record
 
@@ -109,7 +110,7 @@ def test_arrival_time_is_from_the_beats_own_r_peak_however_far_ppg_trails(lag_s)
     np.testing.assert_allclose(table.pat_half_height_s, truth_s, atol=0.004)
     np.testing.assert_allclose(table.pat_matched_filter_s, truth_s, atol=0.005)
     np.testing.assert_allclose(table.pat_slope_sum_s, truth_s + 0.108 / 2, atol=0.005)
-    window = beat_columns(record.ppg[:1024], record.ecg[:1024], FS, Recipe())
+    window = beat_columns(record.ppg[:1024], record.ecg[:1024], FS, BeatMethod())
     assert np.nanmedian(window["pat_steepest_s"]) == pytest.approx(np.median(truth_s), abs=0.02)
 
 
@@ -140,12 +141,12 @@ def test_r_peaks_in_an_inverted_lead_with_a_gap_a_spike_and_a_drop_in_gain(detec
     assert len(found_s) <= len(record.beats.r_s) + 1
 
 
-def test_chunks_neither_lose_nor_double_a_beat(monkeypatch):
+def test_blocks_neither_lose_nor_double_a_beat(monkeypatch):
     record = simulate_record(4, 100)
     whole = beat_table(record.ppg, record.ecg, FS, start_s=7)
-    monkeypatch.setattr(beat_table_module, "CHUNK_S", 13.0)
-    pieces = beat_table(record.ppg, record.ecg, FS, start_s=7)
-    np.testing.assert_allclose(pieces[["peak_at_s", "r_at_s"]], whole[["peak_at_s", "r_at_s"]], atol=0.002)
+    monkeypatch.setattr(beat_table_module, "BLOCK_S", 13.0)
+    in_blocks = beat_table(record.ppg, record.ecg, FS, start_s=7)
+    np.testing.assert_allclose(in_blocks[["peak_at_s", "r_at_s"]], whole[["peak_at_s", "r_at_s"]], atol=0.002)
 
 
 @settings(max_examples=40, deadline=None, derandomize=True, database=None)
@@ -156,12 +157,13 @@ def test_chunks_neither_lose_nor_double_a_beat(monkeypatch):
     baseline=st.sampled_from(list(BASELINES)),
 )
 @pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.slow
 def test_any_signal_gives_ordered_points_and_no_infinity(samples, seed, kind, baseline):
     noise = np.random.default_rng(seed).normal(size=samples)
     x = {"noise": noise, "walk": noise.cumsum(), "steps": (noise.cumsum() // 8), "flat": 0 * noise + 0.1}[
         kind
     ]
-    table = beat_table(x, x, FS, Recipe(baseline, ("skewness", "template", "amplitude_range")))
+    table = beat_table(x, x, FS, BeatMethod(baseline, ("skewness", "template", "amplitude_range")))
     assert not np.isinf(table.drop(columns="reason").to_numpy(float)).any()
     assert (np.diff(table[["foot_at_s", "steepest_at_s", "peak_at_s", "end_at_s"]], axis=1) >= 0).all()
     assert kind != "flat" or table.empty

@@ -30,6 +30,7 @@ def windows_of(record):
         *("beat_tree", "beat_svr", "beat_adaboost", "beat_forest", "nine_tanh", "nine_svr"),
     ],
 )
+@pytest.mark.slow
 def test_each_method_tells_new_low_pressure_from_high_and_is_silent_without_beats(fit, name):
     # The shipped regularisation is for thousands of windows.
     settings = {"leaf": 3} if "tree" in name or "forest" in name else {"penalty": 1} if "svr" in name else {}
@@ -57,6 +58,7 @@ def test_the_whole_beat_vector_is_one_period_and_then_zeros():
     np.testing.assert_allclose(vector, np.where(time_s <= 1, np.cos(np.pi * time_s) ** 2, 0), atol=0.002)
 
 
+@pytest.mark.slow
 def test_extreme_labels_widen_the_pulse_pressure(fit):
     ppg, _, _ = windows_of(simulate_record(9, 42, person=Person()))
     beats, extremes = (
@@ -86,6 +88,7 @@ def test_bad_settings_are_named(fit, name, settings, message):
         fit(name, **settings)
 
 
+@pytest.mark.slow
 def test_a_data_set_without_ecg_is_refused_only_by_the_methods_that_need_it(fit, tmp_path):
     for number in range(6):
         record = simulate_record(number, 50)
@@ -118,6 +121,7 @@ def test_each_law_recovers_its_own_curve_despite_a_slipped_beat(law, formula):
 
 
 @pytest.mark.parametrize("point", ["half_height", "slope_sum", "matched_filter"])
+@pytest.mark.slow
 def test_arrival_time_beats_the_earlier_mean_when_ppg_trails_by_over_a_beat(fit, point):
     estimator = load_classic(fit("pat_log", point=point))
     ppg, ecg, truth = windows_of(simulate_record(5, 330, lag_s=1.1))
@@ -127,6 +131,7 @@ def test_arrival_time_beats_the_earlier_mean_when_ppg_trails_by_over_a_beat(fit,
     assert np.abs(estimates[:, 0] - truth[20:, 0]).mean() < 0.3 * naive
 
 
+@pytest.mark.slow
 def test_the_correlations_find_the_simulated_link(sim_dataset):
     dataset = Dataset(sim_dataset)
     table = arrival_correlations(dataset, dataset.windows("val")).set_index(["pressure", "point"])
@@ -135,6 +140,7 @@ def test_the_correlations_find_the_simulated_link(sim_dataset):
     assert (table.subjects == (dataset.subjects.split == "val").sum()).all()
 
 
+@pytest.mark.slow
 def test_train_evaluate_and_predict_take_classic_models(sim_dataset, tmp_path):
     runs = {"forest10": ["model.trees=10", "model.max_windows=80"], "pat_linear": []}
     for name, settings in runs.items():

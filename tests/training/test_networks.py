@@ -46,6 +46,7 @@ def test_parameter_counts_are_the_published_ones(name, published):
 
 
 @every_network
+@pytest.mark.slow
 def test_learns_a_small_batch_with_every_weight(name):
     # The layers of the largest network, at an eighth of its width, to keep the test quick.
     narrow = {"network": {**CONFIGS[name]["network"], "widths": [8, 16, 32, 64, 128]}}
@@ -64,6 +65,7 @@ def test_learns_a_small_batch_with_every_weight(name):
 
 
 @every_network
+@pytest.mark.slow
 def test_checkpoint_and_onnx_give_the_same_wave_at_any_gain(name, tmp_path):
     network, info, config = built(name)
     with torch.no_grad():

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bp_unet.classic.fiducials.pulse_points import Pulses
-from bp_unet.classic.fiducials.spans import FINE_FS, crossing, value_at
+from bp_unet.classic.fiducials.search import FINE_FS, crossing, value_at
 
 
 def shape_features(pulses: Pulses) -> dict[str, np.ndarray]:

@@ -17,23 +17,30 @@ def highest(x: np.ndarray, first: np.ndarray, last: np.ndarray) -> np.ndarray:
     return found
 
 
+def _span_of(positions: np.ndarray, first: np.ndarray) -> np.ndarray:
+    """The number of the last span that starts before each position, or -1. Missing spans own nothing."""
+    present = np.flatnonzero(~np.isnan(first))
+    return np.r_[-1, present][np.searchsorted(np.maximum.accumulate(first[present]), positions)]
+
+
 def inner_peak(x: np.ndarray, first: np.ndarray, last: np.ndarray, least: np.ndarray) -> np.ndarray:
     """The most prominent local maximum inside each span, or NaN if none stands out by `least`."""
-    found = np.full(len(first), np.nan)
     peaks = signal.find_peaks(x)[0]
-    beat = np.searchsorted(np.fmax.accumulate(np.nan_to_num(first)), peaks) - 1
-    peaks, beat = peaks[beat >= 0], beat[beat >= 0]
-    # A span that is missing shares its start with the one before, which owns the peaks.
-    beat = np.maximum.accumulate(np.where(np.isnan(first), 0, np.arange(len(first))))[beat]
-    inside = (peaks > first[beat]) & (peaks < last[beat])
-    peaks, beat = peaks[inside], beat[inside]
-    sides = zip(
-        first[beat].astype(int).tolist(), peaks.tolist(), last[beat].astype(int).tolist(), strict=True
-    )
-    prominence = x[peaks] - [max(x[a:peak].min(), x[peak : b + 1].min()) for a, peak, b in sides]
+    span = _span_of(peaks, first)
+    peaks, span = peaks[span >= 0], span[span >= 0]
+    inside = (peaks > first[span]) & (peaks < last[span])
+    peaks, span = peaks[inside], span[inside]
+
+    starts, ends = first[span].astype(int).tolist(), last[span].astype(int).tolist()
+    higher_valley = [
+        max(x[start:peak].min(), x[peak : end + 1].min())
+        for start, peak, end in zip(starts, peaks.tolist(), ends, strict=True)
+    ]
+    prominence = x[peaks] - higher_valley
     order = np.argsort(prominence)
-    order = order[prominence[order] > least[beat[order]]]
-    found[beat[order]] = peaks[order]  # the most prominent is written last
+    order = order[prominence[order] > least[span[order]]]
+    found = np.full(len(first), np.nan)
+    found[span[order]] = peaks[order]  # the most prominent is written last
     return found
 
 
