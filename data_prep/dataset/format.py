@@ -18,6 +18,7 @@ MANIFEST, INDEX, SHARDS, SPLIT_TABLE, UNFINISHED = (
     ".unfinished",
 )
 CHANNELS = ("ppg", "abp", "ecg")
+SAMPLE_BYTES = 4  # little-endian float32
 SPLITS = ("train", "val", "test")
 
 

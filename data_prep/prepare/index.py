@@ -1,91 +1,107 @@
-"""The tables of a data set: subjects, records, stretches and windows. See docs/formats.md."""
+"""The tables of a data set, built from what the workers found. docs/formats.md lists their columns.
+
+A worker lays the signal of its kept windows end to end in a shard. Of each window it reports the `position`
+of the first sample there, and whether it is `joined` to the window before. The index is made in four steps:
+
+1. Line up all windows by subject, record and time, and thin them to `max_windows`.
+2. Give each window its split.
+3. Merge joined windows into stretches, and work out at which byte of which shard each stretch begins.
+4. Replace texts by row numbers, so that a table of millions of windows holds only numbers.
+"""
 
 from pathlib import Path
-from typing import Any
 
 import h5py
 import numpy as np
-import pandas as pd
 
-from data_prep.dataset.format import CHANNELS, SPLITS, writing_hdf5
+from data_prep.dataset.format import CHANNELS, SAMPLE_BYTES, SPLITS, writing_hdf5
+from data_prep.prepare.cap import within_cap
 from data_prep.prepare.examples import as_table
 from data_prep.prepare.roster import Roster
 from data_prep.prepare.settings import Settings
-from data_prep.signals.resample import FS
 
 Columns = dict[str, np.ndarray]
-_CAP_RUN = 16  # the cap keeps runs of windows, so that crops and longer windows still fit
+_POSITION_BITS = 40  # a shard holds far fewer than 2**40 samples
 
 
-def within_cap(kept: np.ndarray, cap: int) -> np.ndarray:
-    """Which of one subject's windows stay: `cap` kept ones in spread runs, and the rejected among them."""
-    spare = int(kept.sum()) - cap
-    if spare <= 0:
-        return np.ones(len(kept), bool)
-    run_length = int(np.clip(cap // 4, 1, _CAP_RUN))
-    runs, place = -(-cap // run_length), np.arange(cap)
-    stays = np.zeros(cap + spare, bool)
-    stays[place + (spare * (place // run_length + 0.5) / runs).astype(int)] = True
-    return stays[np.maximum(np.cumsum(kept) - 1, 0)]
+def _shuffled_splits(count: int, settings: Settings) -> np.ndarray:
+    """For split_by=window: the split of each of `count` windows, whoever's they are."""
+    place = np.random.default_rng(settings.seed).permutation(count) / count
+    in_test = place < settings.test_share
+    in_val = place < settings.test_share + settings.val_share
+    return np.select([in_test, in_val], [SPLITS.index("test"), SPLITS.index("val")], SPLITS.index("train"))
+
+
+def locate(shard: np.ndarray, position: np.ndarray, groups_by_shard: list[np.ndarray]) -> Columns:
+    """The HDF5 group that holds each `position` of each `shard`, and the byte of it in each channel."""
+    groups = np.concatenate(groups_by_shard)
+    group_shard = np.repeat(np.arange(len(groups_by_shard)), [len(of_shard) for of_shard in groups_by_shard])
+
+    # Shard and position as one number, so that one search serves all shards.
+    group_keys = (group_shard << _POSITION_BITS) + groups[:, 0]
+    keys = (shard.astype(np.int64) << _POSITION_BITS) + position
+    group = np.searchsorted(group_keys, keys, "right") - 1
+
+    first_group_of_shard = np.searchsorted(group_shard, shard)
+    first = position - groups[group, 0]
+    places = {"shard": shard, "group": (group - first_group_of_shard).astype(np.int32), "first": first}
+    for column, channel in enumerate(CHANNELS, 1):
+        places[f"{channel}_byte"] = groups[group, column] + SAMPLE_BYTES * first
+    return places
 
 
 def _stretches(
     windows: np.ndarray, record: np.ndarray, roster: Roster, window_samples: int
-) -> tuple[Columns, np.ndarray, np.ndarray]:
-    """The table of stretches, and each window's stretch and offset."""
+) -> tuple[Columns, Columns]:
+    """The table of stretches, and the columns that point from each window into it."""
     kept = windows["reason"] == b""
     opens = kept & ~windows["joined"]
     closes = kept & ~np.r_[windows["joined"][1:], False]
-    stretch = np.where(kept, np.cumsum(opens) - 1, -1).astype(np.int32)
-    first = windows["position"][opens]
+    position = windows["position"][opens]
     shard = np.array([r.shard for r in roster.records], np.int32)[record[opens]]
-
-    # Parts of all shards in one order, so that one search finds each stretch's.
-    parts = np.concatenate(roster.parts)
-    part_shard = np.repeat(np.arange(len(roster.parts)), [len(p) for p in roster.parts])
-    part = (
-        np.searchsorted((part_shard << 40) + parts[:, 0], (shard.astype(np.int64) << 40) + first, "right") - 1
-    )
-    into_part = first - parts[part, 0]
     table = {
         "record": record[opens],
         "start_s": windows["start_s"][opens],
-        "samples": windows["position"][closes] + window_samples - first,
+        "samples": windows["position"][closes] + window_samples - position,
         "has_ecg": windows["has_ecg"][opens],
-        "shard": shard,
-        "group": (part - np.searchsorted(part_shard, shard)).astype(np.int32),
-        "first": into_part,
+        **locate(shard, position, roster.groups),
     }
-    for column, channel in enumerate(CHANNELS, 1):
-        table[f"{channel}_byte"] = parts[part, column] + 4 * into_part
     table["ecg_byte"][~table["has_ecg"]] = -1
-    return table, stretch, np.where(kept, windows["position"] - first[stretch], 0).astype(np.int32)
+
+    stretch = np.where(kept, np.cumsum(opens) - 1, -1)
+    offset = np.where(kept, windows["position"] - position[stretch], 0)
+    return table, {"stretch": stretch.astype(np.int32), "offset": offset.astype(np.int32)}
+
+
+def _coded_reasons(reasons: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The names that occur, after the empty one of a kept window, and each window's row among them."""
+    rejected = reasons != b""
+    names, rows = np.unique(reasons[rejected], return_inverse=True)
+    codes = np.zeros(len(reasons), np.int8)
+    codes[rejected] = rows + 1
+    return np.array(["", *(name.decode() for name in names)], object), codes
 
 
 def build_tables(roster: Roster, settings: Settings) -> dict[str, Columns]:
     subjects = list(roster.subjects.values())
-    number = {subject.identity: n for n, subject in enumerate(subjects)}
-    owner = np.array([number[record.owner.identity] for record in roster.records], np.int32)
+    row_of = {subject.identity: row for row, subject in enumerate(subjects)}
+    owner = np.array([row_of[record.owner.identity] for record in roster.records], np.int32)
+
     windows = np.concatenate([record.windows for record in roster.records])
     record = np.repeat(np.arange(len(owner), dtype=np.int32), [len(r.windows) for r in roster.records])
-
     if settings.max_windows is not None:
-        by_subject = np.split(windows["reason"] == b"", np.flatnonzero(np.diff(owner[record])) + 1)
-        stays = np.concatenate([within_cap(kept, settings.max_windows) for kept in by_subject])
+        stays = within_cap(windows["reason"] == b"", owner[record], settings.max_windows)
         windows["joined"] &= np.roll(stays, 1)
         windows, record = windows[stays], record[stays]
-    if subjects[0].split == "mixed":
+
+    if settings.split_by == "window":
         windows["joined"] = False  # or a crop around a training window would reach into a test window
-        place = np.random.default_rng(settings.seed).permutation(len(windows)) / len(windows)
-        split = 2 - np.searchsorted(np.cumsum([settings.test_share, settings.val_share]), place, "right")
+        split = _shuffled_splits(len(windows), settings)
     else:
         split = np.array([SPLITS.index(subject.split) for subject in subjects])[owner[record]]
 
-    stretches, stretch, offset = _stretches(windows, record, roster, settings.window_samples)
-    rejected = stretch < 0
-    reasons, codes = np.unique(windows["reason"][rejected], return_inverse=True)
-    reason = np.zeros(len(windows), np.int8)
-    reason[rejected] = codes + 1
+    stretches, into_stretches = _stretches(windows, record, roster, settings.window_samples)
+    reason_names, reason = _coded_reasons(windows["reason"])
     return {
         "subjects": {
             name: np.array([getattr(subject, name) for subject in subjects], object)
@@ -97,15 +113,14 @@ def build_tables(roster: Roster, settings: Settings) -> dict[str, Columns]:
             "marks": np.array([len(r.marks) for r in roster.records]),
         },
         "fingerprints": {"mark": np.concatenate([r.marks for r in roster.records])},
-        "reasons": {"name": np.array(["", *(name.decode() for name in reasons)], object)},
+        "reasons": {"name": reason_names},
         "examples": as_table(roster.examples),
         "stretches": stretches,
         "windows": {
             "record": record,
             "split": split.astype(np.int8),
             "reason": reason,
-            "stretch": stretch,
-            "offset": offset,
+            **into_stretches,
             **{name: windows[name] for name in ("start_s", "sbp", "dbp", "map", "lag_s")},
         },
     }
@@ -117,28 +132,3 @@ def write_index(path: Path, tables: dict[str, Columns]) -> None:
             for column, values in table.items():
                 dtype = h5py.string_dtype() if values.dtype == object else values.dtype
                 file.create_dataset(f"{name}/{column}", data=values, dtype=dtype)
-
-
-def count_splits(tables: dict[str, Columns], settings: Settings) -> dict[str, dict[str, Any]]:
-    """What the manifest says of each split. Subjects and records count if they have a kept window."""
-    windows, counts = tables["windows"], {}
-    for code, split in enumerate(SPLITS):
-        here = windows["split"] == code
-        kept = here & (windows["reason"] == 0)
-        records = pd.unique(windows["record"][kept])
-        rejected = np.bincount(windows["reason"][here], minlength=len(tables["reasons"]["name"]))
-        counts[split] = {
-            "subjects": len(np.unique(tables["records"]["subject"][records])),
-            "records": len(records),
-            "windows": int(kept.sum()),
-            "hours": round(float(kept.sum()) * min(settings.step, settings.window_samples) / FS / 3600, 4),
-            "rejections": {
-                name: int(n)
-                for name, n in zip(tables["reasons"]["name"], rejected, strict=True)
-                if name and n
-            },
-        }
-        for name in ("sbp", "dbp", "map") if kept.any() else ():
-            values = windows[name][kept].astype(float)
-            counts[split][name] = {"mean": round(values.mean(), 2), "sd": round(values.std(), 2)}
-    return counts

@@ -4,9 +4,15 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
-from data_prep.dataset.format import SPLIT_TABLE
+import numpy as np
+import pandas as pd
+
+from data_prep.dataset.format import SPLIT_TABLE, SPLITS
+from data_prep.prepare.index import Columns
 from data_prep.prepare.roster import Roster, copies_across_splits
+from data_prep.prepare.settings import Settings
 from data_prep.prepare.sources import Source
+from data_prep.signals.resample import FS
 
 
 def leak_warnings(roster: Roster) -> list[str]:
@@ -28,6 +34,31 @@ def leak_warnings(roster: Roster) -> list[str]:
             + ". Remove one, or put both in one split with --splits."
         )
     return warnings
+
+
+def count_splits(tables: dict[str, Columns], settings: Settings) -> dict[str, dict[str, Any]]:
+    """What the manifest says of each split. Subjects and records count if they have a kept window."""
+    windows, counts = tables["windows"], {}
+    for code, split in enumerate(SPLITS):
+        here = windows["split"] == code
+        kept = here & (windows["reason"] == 0)
+        records = pd.unique(windows["record"][kept])
+        rejected = np.bincount(windows["reason"][here], minlength=len(tables["reasons"]["name"]))
+        counts[split] = {
+            "subjects": len(np.unique(tables["records"]["subject"][records])),
+            "records": len(records),
+            "windows": int(kept.sum()),
+            "hours": round(float(kept.sum()) * min(settings.step, settings.window_samples) / FS / 3600, 4),
+            "rejections": {
+                name: int(n)
+                for name, n in zip(tables["reasons"]["name"], rejected, strict=True)
+                if name and n
+            },
+        }
+        for name in ("sbp", "dbp", "map") if kept.any() else ():
+            values = windows[name][kept].astype(float)
+            counts[split][name] = {"mean": round(values.mean(), 2), "sd": round(values.std(), 2)}
+    return counts
 
 
 def describe_inputs(sources: Sequence[Source], roster: Roster, counts: dict[str, Any]) -> dict[str, Any]:

@@ -17,8 +17,8 @@ from data_prep.dataset import format as names
 from data_prep.dataset.reader import Dataset
 from data_prep.errors import InputError
 from data_prep.prepare.executors import run_tasks
-from data_prep.prepare.index import build_tables, count_splits, write_index
-from data_prep.prepare.manifest import describe_inputs, leak_warnings, split_origin
+from data_prep.prepare.index import build_tables, write_index
+from data_prep.prepare.manifest import count_splits, describe_inputs, leak_warnings, split_origin
 from data_prep.prepare.roster import Roster, gather
 from data_prep.prepare.settings import Settings
 from data_prep.prepare.shard_plan import plan

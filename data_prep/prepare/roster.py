@@ -14,7 +14,7 @@ from data_prep.prepare.splits import Subject
 from data_prep.readers import RecordRef
 from data_prep.signals.fingerprint import hashes_of
 
-_MIN_SHARED_MARKS = 3
+_MIN_SHARED_MARKS = 3  # one or two may be shared by chance
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Roster:
     examples: np.ndarray
     subjects: dict[str, Subject] = field(default_factory=dict)
     records: list[Record] = field(default_factory=list)
-    parts: list[np.ndarray] = field(default_factory=list)  # a shard: see Receipt.parts
+    groups: list[np.ndarray] = field(default_factory=list)  # of each shard: see Receipt.groups
     checksums: list[str] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)
     notes: dict[str, list[str]] = field(default_factory=dict)  # what a reader assumed -> for which records
@@ -63,7 +63,7 @@ class Roster:
             copy += 1
             name = f"{ref.name} ({copy})"
         self._names.add((identity, name))
-        self.records.append(Record(owner, name, len(self.parts), windows, marks))
+        self.records.append(Record(owner, name, len(self.groups), windows, marks))
         self.bases[basis] += 1
         self.simulated |= outcome.simulated
 
@@ -77,7 +77,7 @@ def gather(tasks: Sequence[tuple[Source, Task]], window_samples: int) -> Roster:
         for entry in zip(task.refs, receipt.outcomes, windows, marks, strict=True):
             roster.add(source, *entry)
         roster.examples = pool(roster.examples, receipt.examples)
-        roster.parts.append(receipt.parts)
+        roster.groups.append(receipt.groups)
         roster.checksums.append(receipt.sha256)
     roster.subjects = dict(sorted(roster.subjects.items()))
     roster.records.sort(key=lambda record: (record.owner.identity, record.name))

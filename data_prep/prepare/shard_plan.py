@@ -26,7 +26,7 @@ def _state(path: Path) -> tuple[int, int]:
 
 
 def _batches(source: Source) -> Iterator[tuple[list[RecordRef], list[object]]]:
-    """Runs of records worth one shard, each with the state of its files."""
+    """Records worth one shard, each with the state of its files."""
     sharing = Counter(path for ref in source.refs for path in ref.files)
     states = {path: _state(path) for path in sharing}
     refs: list[RecordRef] = []

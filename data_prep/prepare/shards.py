@@ -20,7 +20,7 @@ from data_prep.prepare.windowing import WINDOW, WindowedBlock, windowed_blocks
 from data_prep.readers import ReadOptions, RecordRef, read_record
 from data_prep.signals.fingerprint import merge
 
-_PART_SAMPLES = 2**18  # short records are gathered to this size, since each HDF5 dataset costs a write
+_GROUP_SAMPLES = 2**18  # short records are gathered to this size, since each HDF5 dataset costs a write
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Receipt:
     outcomes: list[Outcome]
     windows: np.ndarray  # of WINDOW, record after record; `position` counts through the whole shard
     marks: np.ndarray
-    parts: np.ndarray  # [parts, 4]: first position, then the byte offset of each channel or -1
+    groups: np.ndarray  # [groups, 4]: first position, then the byte offset of each channel or -1
     examples: np.ndarray
 
 
@@ -65,7 +65,7 @@ class _Signals:
 
     def __init__(self, file: h5py.File) -> None:
         self.file, self.samples = file, 0
-        self.parts: list[list[int]] = []
+        self.groups: list[list[int]] = []
         self._held: list[dict[str, np.ndarray]] = []
         self._written = 0
 
@@ -76,17 +76,17 @@ class _Signals:
             self.flush()
         self._held.append(signals)
         self.samples += len(signals["ppg"])
-        if self.samples - self._written >= _PART_SAMPLES:
+        if self.samples - self._written >= _GROUP_SAMPLES:
             self.flush()
 
     def flush(self) -> None:
         if not self._held:
             return
-        group, offsets = self.file.create_group(str(len(self.parts))), {}
+        group, offsets = self.file.create_group(str(len(self.groups))), {}
         for name in self._held[0]:
             values = np.concatenate([signals[name] for signals in self._held], dtype="<f4")
             offsets[name] = group.create_dataset(name, data=values).id.get_offset()
-        self.parts.append([self._written, *(offsets.get(name, -1) for name in CHANNELS)])
+        self.groups.append([self._written, *(offsets.get(name, -1) for name in CHANNELS)])
         self._held, self._written = [], self.samples
 
 
@@ -143,7 +143,7 @@ def write_shard(task: Task) -> None:
             windows=np.concatenate(windows),
             examples=examples,
             marks=np.concatenate(marks),
-            parts=np.array(signals.parts, np.int64).reshape(-1, 1 + len(CHANNELS)),
+            groups=np.array(signals.groups, np.int64).reshape(-1, 1 + len(CHANNELS)),
         )
 
 
@@ -159,5 +159,5 @@ def is_done(task: Task) -> bool:
 def read_receipt(task: Task) -> Receipt:
     with np.load(task.receipt) as receipt:
         outcomes = [Outcome(**values) for values in json.loads(receipt["outcomes"].tobytes())]
-        arrays = {name: receipt[name] for name in ("windows", "marks", "parts", "examples")}
+        arrays = {name: receipt[name] for name in ("windows", "marks", "groups", "examples")}
         return Receipt(str(receipt["sha256"]), outcomes, **arrays)

@@ -8,7 +8,7 @@ from data_prep.recording import Block
 from data_prep.signals.resample import FS, resample
 from data_prep.signals.windows import bridged, true_runs
 
-BLOCK_S = 4200.0
+BLOCK_S = 4200.0  # 70 minutes: long enough that the window lost at each end of a block hardly counts
 _MAX_RAW_SAMPLES = 2**22  # before resampling
 
 

@@ -1,7 +1,16 @@
 """How far PPG trails ABP, followed through a record without slipping a beat.
 
-In a steady rhythm every lag one beat away from the true one also lines the pulses up. Only the true one
-repeats the small changes in each beat's length and height, so those are the evidence.
+In a steady rhythm every lag one beat away from the true one also lines the pulses up, so cross-correlation
+cannot choose among them. Only the true lag repeats the small changes in each beat's length and height, and
+those are the evidence used here. The steps are:
+
+1. Pair each ABP beat with every PPG beat in reach, and score how alike the two are.
+2. Add the scores up in a grid of time against lag.
+3. Find the path through the grid that earns most, where a change of lag has a cost.
+4. Keep the pairs on that path, and give each beat the median lag of the pairs around it.
+
+Lags and lengths are samples at 125 Hz. The scores and costs have no unit. They, and the sizes of the grid,
+are empirical; the tests hold them to simulated records of known lag.
 """
 
 from dataclasses import dataclass
@@ -14,13 +23,31 @@ from data_prep.signals.resample import FS
 
 MIN_LAG, MAX_LAG = round(-0.6 * FS), round(1.62 * FS)  # a margin around -0.5 to 1.5 s
 USUAL_LAG = 0.3 * FS  # decides only where the rhythm gives no evidence, as with a pacemaker
-_BIN = 4  # samples of lag
-_BLOCK = 1024  # samples of time
+
+# Step 1: the score of a pair.
+_UNLIKE_LENGTH_SAMPLES = 8  # lengths that differ by this much earn nothing
+_LENGTH_JITTER_SAMPLES = 0.15  # the error of timing an upstroke, which limits what equal lengths earn
+_GROWTH_GAIN = 30  # a change in height of about 3 % counts as a clear one
+_GROWTH_SCORE = 0.6  # earned if both beats clearly grow or shrink, and lost if they differ
+_PAIR_SCORE = 0.3  # earned by any pair, so that an even rhythm still lines up
+
+# Step 2: the grid.
+_BIN_SAMPLES = 4  # of lag
+_ROW_SAMPLES = 1024  # of time
+_BIN_LAGS = np.arange(MIN_LAG, MAX_LAG + 1, _BIN_SAMPLES) + _BIN_SAMPLES / 2
+_SPREAD_OVER_BINS = [0.3, 0.95, 1, 0.95, 0.3]  # the lag varies a little from beat to beat
+
+# Step 3: the path. Drift is cheap, and a jump costs what two or three rows of matching beats earn.
+_DRIFT_COST_A_BIN = 4
+_JUMP_COST, _JUMP_COST_A_BIN = 45, 0.6
+_BINS_MOVED = np.abs(np.subtract.outer(np.arange(len(_BIN_LAGS)), np.arange(len(_BIN_LAGS))))
+_MOVE_COST = np.minimum(_DRIFT_COST_A_BIN * _BINS_MOVED, _JUMP_COST + _JUMP_COST_A_BIN * _BINS_MOVED).astype(
+    np.float32
+)
+
+# Step 4: the lag of each beat.
+_ON_PATH_SAMPLES = 2.5 * _BIN_SAMPLES  # as far as a score is spread
 _SMOOTHING_BEATS = 11
-_LAGS = np.arange(MIN_LAG, MAX_LAG + 1, _BIN) + _BIN / 2
-_BINS_MOVED = np.abs(np.subtract.outer(np.arange(len(_LAGS)), np.arange(len(_LAGS))))
-# Drift is cheap. A jump costs what two or three blocks of matching beats earn.
-_MOVE_COST = np.minimum(4 * _BINS_MOVED, 45 + 0.6 * _BINS_MOVED).astype(np.float32)
 
 
 @dataclass(frozen=True)
@@ -31,29 +58,70 @@ class LagTrack:
     lag: np.ndarray
 
 
-def _pairs(abp: Beats, ppg: Beats) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each ABP beat with each PPG beat in reach: the ABP beat, their lag, and how alike they are."""
-    first = np.searchsorted(ppg.upstroke, abp.upstroke + MIN_LAG)
-    count = np.searchsorted(ppg.upstroke, abp.upstroke + MAX_LAG) - first
-    i = np.repeat(np.arange(len(first)), count)
-    j = np.arange(len(i)) + np.repeat(first - np.cumsum(count) + count, count)
+@dataclass(frozen=True)
+class _Pairs:
+    """One entry for each ABP beat and each PPG beat that might be the same heartbeat."""
 
-    length_error = np.abs(np.diff(abp.upstroke, prepend=-1e6)[i] - np.diff(ppg.upstroke, prepend=1e6)[j])
-    likeness = np.log(8 / np.clip(length_error + 0.15, None, 8))
-    abp_growth, ppg_growth = (np.tanh(30 * np.diff(np.log(b.rise), prepend=0)) for b in (abp, ppg))
-    likeness += 0.3 + 0.6 * abp_growth[i] * ppg_growth[j]
-    return i, ppg.upstroke[j] - abp.upstroke[i], likeness
+    beat: np.ndarray  # the number of the ABP beat
+    row: np.ndarray  # its row of the grid
+    lag: np.ndarray
+    score: np.ndarray
 
 
-def _best_path(score: np.ndarray) -> np.ndarray:
-    """The lag of each block on the path that earns the most, less the cost of its moves (Viterbi)."""
-    for block in range(1, len(score)):
-        score[block] += (score[block - 1][:, None] - _MOVE_COST).max(axis=0)
-    path = np.empty(len(score), int)
-    path[-1] = score[-1].argmax()
-    for block in range(len(score) - 2, -1, -1):
-        path[block] = (score[block] - _MOVE_COST[path[block + 1]]).argmax()
-    return _LAGS[path]
+def _growth(beats: Beats) -> np.ndarray:
+    """From -1, for a beat clearly lower than the one before, to 1 for one clearly higher."""
+    return np.tanh(_GROWTH_GAIN * np.diff(np.log(beats.rise), prepend=0))
+
+
+def _pair_beats(abp: Beats, ppg: Beats) -> _Pairs:
+    first_in_reach = np.searchsorted(ppg.upstroke, abp.upstroke + MIN_LAG)
+    in_reach = np.searchsorted(ppg.upstroke, abp.upstroke + MAX_LAG) - first_in_reach
+    abp_beat = np.repeat(np.arange(len(in_reach)), in_reach)
+    first_pair = np.cumsum(in_reach) - in_reach
+    ppg_beat = np.arange(len(abp_beat)) + np.repeat(first_in_reach - first_pair, in_reach)
+
+    # The first beat of each signal has no length, so it gets one that matches nothing.
+    abp_length = np.diff(abp.upstroke, prepend=-1e6)[abp_beat]
+    ppg_length = np.diff(ppg.upstroke, prepend=1e6)[ppg_beat]
+    mismatch = np.minimum(np.abs(abp_length - ppg_length) + _LENGTH_JITTER_SAMPLES, _UNLIKE_LENGTH_SAMPLES)
+    score = np.log(_UNLIKE_LENGTH_SAMPLES / mismatch)
+    score += _PAIR_SCORE + _GROWTH_SCORE * _growth(abp)[abp_beat] * _growth(ppg)[ppg_beat]
+
+    lag = ppg.upstroke[ppg_beat] - abp.upstroke[abp_beat]
+    return _Pairs(abp_beat, abp.foot[abp_beat] // _ROW_SAMPLES, lag, score)
+
+
+def _score_grid(pairs: _Pairs, rows: int, expected: float) -> np.ndarray:
+    """[rows of time, bins of lag]. A second away from the expected lag costs 1, which only breaks ties."""
+    bins = len(_BIN_LAGS)
+    cell = pairs.row * bins + ((pairs.lag - MIN_LAG) / _BIN_SAMPLES).astype(int)
+    grid = np.bincount(cell, pairs.score, rows * bins).reshape(rows, bins).astype(np.float32)
+    grid = ndimage.convolve1d(grid, _SPREAD_OVER_BINS, mode="constant")
+    return grid - (np.abs(_BIN_LAGS - expected) / FS).astype(np.float32)
+
+
+def _best_path(grid: np.ndarray) -> np.ndarray:
+    """The lag of each row on the path that earns the most, less the cost of its moves (Viterbi)."""
+    best_total = grid.copy()  # of any path that ends in this cell
+    for row in range(1, len(grid)):
+        best_total[row] += (best_total[row - 1][:, None] - _MOVE_COST).max(axis=0)
+    path = np.empty(len(grid), int)
+    path[-1] = best_total[-1].argmax()
+    for row in range(len(grid) - 2, -1, -1):
+        path[row] = (best_total[row] - _MOVE_COST[path[row + 1]]).argmax()
+    return _BIN_LAGS[path]
+
+
+def _on_path(pairs: _Pairs, path: np.ndarray, beats: int) -> np.ndarray:
+    """Which pairs have the path's lag.
+
+    A jump falls inside a row, so a beat with no pair at its own row's lag may take a neighbouring row's.
+    """
+    fits_own_row = np.abs(pairs.lag - path[pairs.row]) < _ON_PATH_SAMPLES
+    beat_is_unpaired = np.bincount(pairs.beat[fits_own_row], minlength=beats)[pairs.beat] == 0
+    neighbours = np.clip(pairs.row + np.array([[-1], [1]]), 0, len(path) - 1)
+    fits_a_neighbour = (np.abs(pairs.lag - path[neighbours]) < _ON_PATH_SAMPLES).any(axis=0)
+    return fits_own_row | (beat_is_unpaired & fits_a_neighbour)
 
 
 def track_lag(ppg: np.ndarray, abp: np.ndarray, expected: float = USUAL_LAG) -> LagTrack:
@@ -62,22 +130,12 @@ def track_lag(ppg: np.ndarray, abp: np.ndarray, expected: float = USUAL_LAG) -> 
     Where no beats can be paired the lag is `expected`.
     """
     abp_beats = find_beats(abp, FS)
-    beat, lag, likeness = _pairs(abp_beats, find_beats(ppg, FS))
-    blocks = len(abp) // _BLOCK + 1
-    block = abp_beats.foot[beat] // _BLOCK
-    cell = block * len(_LAGS) + ((lag - MIN_LAG) / _BIN).astype(int)
-    score = np.bincount(cell, likeness, blocks * len(_LAGS)).reshape(blocks, -1).astype(np.float32)
-    score = ndimage.convolve1d(score, [0.3, 0.95, 1, 0.95, 0.3], mode="constant")
-    path = _best_path(score - (np.abs(_LAGS - expected) / FS).astype(np.float32))
-
-    # A jump falls inside a block, so a beat that misses its own block's lag may match a neighbour's.
-    reach = 2.5 * _BIN
-    own = np.abs(lag - path[block]) < reach
-    unmatched = np.bincount(beat[own], minlength=len(abp_beats.foot))[beat] == 0
-    neighbours = path[np.clip(block + np.array([[-1], [1]]), 0, blocks - 1)]
-    chosen = own | (unmatched & (np.abs(lag - neighbours) < reach).any(axis=0))
+    beats = len(abp_beats.foot)
+    pairs = _pair_beats(abp_beats, find_beats(ppg, FS))
+    path = _best_path(_score_grid(pairs, len(abp) // _ROW_SAMPLES + 1, expected))
+    chosen = _on_path(pairs, path, beats)
     if not chosen.any():
         return LagTrack(np.zeros(1, int), np.array([expected]))
     # A median follows drift and keeps a jump sharp.
-    smooth = ndimage.median_filter(lag[chosen], min(_SMOOTHING_BEATS, chosen.sum()), mode="mirror")
-    return LagTrack(abp_beats.foot, np.interp(np.arange(len(abp_beats.foot)), beat[chosen], smooth))
+    smooth = ndimage.median_filter(pairs.lag[chosen], min(_SMOOTHING_BEATS, chosen.sum()), mode="mirror")
+    return LagTrack(abp_beats.foot, np.interp(np.arange(beats), pairs.beat[chosen], smooth))

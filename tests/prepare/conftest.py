@@ -73,9 +73,9 @@ def cut():
     def run(ppg, abp, fs=125, block=2**20, **settings):
         starts = range(0, len(ppg), block)
         blocks = [Block(at / fs, fs, ppg[at : at + block], abp[at : at + block]) for at in starts]
-        (piece,) = windowed_blocks(
+        (windowed,) = windowed_blocks(
             Recording("r", None, fs, len(ppg) / fs, {}, blocks.__iter__), Settings(**settings)
         )
-        return piece.windows, piece.signals
+        return windowed.windows, windowed.signals
 
     return run

@@ -28,7 +28,7 @@ def rows_of(dataset, windows, channel):
 )
 def test_windows_point_at_their_own_signal_and_labels(prepared, write_npz, tmp_path, monkeypatch, settings):
     monkeypatch.setattr("data_prep.signals.blocks.BLOCK_S", 100)
-    monkeypatch.setattr("data_prep.prepare.shards._PART_SAMPLES", 20_000)
+    monkeypatch.setattr("data_prep.prepare.shards._GROUP_SAMPLES", 20_000)
     record = simulate_record(0, 400, artefacts=1)
     ecg = np.where(np.arange(50_000) < 30_000, record.ecg, np.nan)
     path = write_npz(tmp_path / "a" / "r.npz", 0, ppg=record.ppg, abp=record.abp, ecg=ecg)
@@ -135,6 +135,7 @@ def test_a_data_set_replaced_while_in_use_is_not_misread(prepared, source):
         dataset.read(0)
 
 
+@pytest.mark.slow
 def test_inspect_a_data_set(sim_dataset, tmp_path, capsys, refused):
     assert main(["inspect", str(sim_dataset), "--out", str(tmp_path / "pictures")]) == 0
     printed = capsys.readouterr().out
@@ -145,6 +146,7 @@ def test_inspect_a_data_set(sim_dataset, tmp_path, capsys, refused):
     assert "--overwrite" in refused("inspect", sim_dataset, "--out", tmp_path / "pictures")
 
 
+@pytest.mark.slow
 def test_inspect_recordings(write_npz, tmp_path, capsys):
     record = simulate_record(0, 60, lag_s=0.96)
     ppg = np.where(np.arange(7500) // 250 == 10, np.nan, record.ppg)
@@ -160,6 +162,7 @@ def test_inspect_recordings(write_npz, tmp_path, capsys):
         assert all(text in printed for text in expected), printed
 
 
+@pytest.mark.slow
 def test_inspect_a_model(sim_run, capsys):
     assert main(["inspect", str(sim_run)]) == 0
     printed = capsys.readouterr()

@@ -36,11 +36,13 @@ def in_new_process(setup, *words):
     return subprocess.Popen([sys.executable, "-c", code, *map(str, words)], stderr=subprocess.PIPE, text=True)
 
 
+@pytest.mark.slow
 def test_two_workers_write_the_same_bytes(prepared, source, tmp_path):
     assert main(["prepare", str(source), "--out", str(tmp_path / "two"), "--workers", "2"]) == 0
     assert contents(tmp_path / "two") == contents(prepared(source).path)
 
 
+@pytest.mark.slow
 def test_dask_writes_the_same_bytes(prepared, source, tmp_path, monkeypatch):
     distributed = pytest.importorskip("distributed")
     monkeypatch.setattr(
@@ -70,6 +72,7 @@ def test_dask_writes_the_same_bytes(prepared, source, tmp_path, monkeypatch):
     assert contents(tmp_path / "dask") == contents(prepared(source).path)
 
 
+@pytest.mark.slow
 def test_a_scheduler_that_does_not_answer(source, tmp_path, refused, monkeypatch):
     pytest.importorskip("distributed")
     monkeypatch.setattr("data_prep.prepare.executors._CONNECT_S", 0.3)
@@ -81,6 +84,7 @@ def test_a_scheduler_that_does_not_answer(source, tmp_path, refused, monkeypatch
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the stall reaches the workers only by fork")
+@pytest.mark.slow
 def test_kill_9_then_the_same_command_gives_the_same_bytes(prepared, source, tmp_path, capsys):
     stall = (
         "import time; read = data_prep.prepare.shards.read_record\n"
@@ -101,6 +105,7 @@ def test_kill_9_then_the_same_command_gives_the_same_bytes(prepared, source, tmp
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs a file size limit")
+@pytest.mark.slow
 def test_a_write_that_fails_is_one_message_and_resumes(prepared, source, write_npz, tmp_path):
     write_npz(source / "case5" / "rec.npz", 5, 600)
     limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, 200_000))"
@@ -185,7 +190,7 @@ def test_bad_records_are_listed_and_no_path_is_stored(prepared, source, write_np
         (["window_samples=3"], "256 to"),
         (["window_step=0"], "window_step is 0"),
         (["quality=standard,magic"], "template"),
-        (["quality=[[a"], "quality="),
+        (["quality=[[a"], "quality is"),
         (["seed=${nothing}"], "seed="),
         (["val_share=0.6", "test_share=0.6"], "test_share"),
         (["val_share=nan"], "val_share"),
