@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 from bp_unet.evaluation.comparison import Answers, Comparison, Evaluation, median_by_cohort
-from bp_unet.evaluation.evaluate import Options, evaluate
+from bp_unet.evaluation.metrics.waves import WaveScores
 from bp_unet.evaluation.outputs import write_outputs
-from bp_unet.evaluation.waves import WaveScores
+from bp_unet.evaluation.pipeline import Options, evaluate
 from data_prep.text.tables import write_csv
 
 WINDOWS, SUBJECTS, BATCH = 1_000_000, 500, 2000

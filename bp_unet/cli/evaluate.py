@@ -75,8 +75,8 @@ def _print(metrics: dict[str, Any]) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from bp_unet.cli.terminal import progress_bar, say
-    from bp_unet.evaluation.evaluate import Options, evaluate
     from bp_unet.evaluation.outputs import METRICS, PREDICTIONS, REPORT
+    from bp_unet.evaluation.pipeline import Options, evaluate
 
     options = Options(args.split, args.cuff_every, args.cuff_noise, args.allow_leakage)
     with progress_bar("evaluating") as report:

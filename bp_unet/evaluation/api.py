@@ -8,9 +8,9 @@ from typing import Any
 import pandas as pd
 
 from bp_unet.evaluation.comparison import Evaluation
-from bp_unet.evaluation.external import compare_tables
+from bp_unet.evaluation.foreign.standalone import compare_tables
+from bp_unet.evaluation.metrics.summary import summarise
 from bp_unet.evaluation.predictions_file import checked_predictions, read_predictions
-from bp_unet.evaluation.summary import summarise
 from data_prep.errors import InputError
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bp_unet.evaluation.waves import WaveScores
+from bp_unet.evaluation.metrics.waves import WaveScores
 from bp_unet.model_info import PRESSURES
 from bp_unet.scoring.naive import cohort_medians
 from data_prep.errors import InputError

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from bp_unet.evaluation.comparison import Evaluation
+from bp_unet.evaluation.metrics.summary import summarise
 from bp_unet.evaluation.predictions_file import write_predictions
 from bp_unet.evaluation.report.page import render_report
-from bp_unet.evaluation.summary import summarise
 
 PREDICTIONS, METRICS, REPORT = "predictions.csv", "metrics.json", "report.html"
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from bp_unet.evaluation.baselines.without_ppg import without_ppg
 from bp_unet.evaluation.comparison import (
     TRAINING_MEDIAN,
     Answers,
@@ -12,7 +13,6 @@ from bp_unet.evaluation.comparison import (
 )
 from bp_unet.evaluation.predictions_file import DECIMALS
 from bp_unet.evaluation.running import Entry, Runner
-from bp_unet.evaluation.without_ppg import without_ppg
 from bp_unet.model_info import PRESSURES
 from bp_unet.scoring.cuff_schedule import CuffSchedule, draw_schedule
 from bp_unet.scoring.naive import training_medians

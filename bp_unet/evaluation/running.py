@@ -8,7 +8,7 @@ import pandas as pd
 
 from bp_unet.evaluation.candidates import Candidate, Member
 from bp_unet.evaluation.comparison import Answers
-from bp_unet.evaluation.waves import WaveScores
+from bp_unet.evaluation.metrics.waves import WaveScores
 from bp_unet.scoring.on_dataset import predict_windows
 from data_prep.dataset.reader import Dataset
 

@@ -8,7 +8,8 @@ from itertools import chain
 import numpy as np
 import pandas as pd
 
-from bp_unet.inference.engine import Anchor, Engine, Estimates
+from bp_unet.inference.calibration.base import Anchor
+from bp_unet.inference.engine import Engine, Estimates
 from bp_unet.inference.frames import Frames
 from bp_unet.inference.predictor import Predictor
 from data_prep.dataset.reader import Dataset

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from pytest import approx
 
-from bp_unet.evaluation.without_ppg import without_ppg
+from bp_unet.evaluation.baselines.without_ppg import without_ppg
 from bp_unet.scoring.cuff_schedule import draw_schedule, schedule_of
 
 

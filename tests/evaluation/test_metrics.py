@@ -8,8 +8,8 @@ import pytest
 from pytest import approx
 
 from bp_unet.evaluation.api import score
-from bp_unet.evaluation.bootstrap import SubjectBootstrap
-from bp_unet.evaluation.waves import WaveScores
+from bp_unet.evaluation.metrics.bootstrap import SubjectBootstrap
+from bp_unet.evaluation.metrics.waves import WaveScores
 from data_prep.errors import InputError
 
 

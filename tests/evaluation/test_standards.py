@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from bp_unet.evaluation import standards
 from bp_unet.evaluation.api import score
-from bp_unet.evaluation.standards import accuracy_standards, change_pairs, change_tracking
+from bp_unet.evaluation.metrics import standards
+from bp_unet.evaluation.metrics.standards import accuracy_standards, change_pairs, change_tracking
 
 
 def verdict(key, errors):

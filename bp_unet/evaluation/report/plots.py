@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, LogNorm
 from matplotlib.figure import Figure
 
-from bp_unet.evaluation.waves import WaveExample
+from bp_unet.evaluation.metrics.waves import WaveExample
 from bp_unet.pages.render import COLOURS
 
 _MODEL, _NAIVE, _OTHER, _INK = (COLOURS[role] for role in ("model", "naive", "other", "ink"))

@@ -4,9 +4,9 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from bp_unet.evaluation.metrics import ALIKE, EVENTS, QUANTITIES
+from bp_unet.evaluation.metrics.scorer import ALIKE, EVENTS, QUANTITIES
+from bp_unet.evaluation.metrics.standards import MIN_SUBJECTS
 from bp_unet.evaluation.report.verdict import ranked_models, standing
-from bp_unet.evaluation.standards import MIN_SUBJECTS
 from bp_unet.model_info import PRESSURES
 
 Json = dict[str, Any]

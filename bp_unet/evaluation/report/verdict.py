@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from bp_unet.evaluation.metrics import ALIKE, BETTER, WORSE
-from bp_unet.evaluation.standards import TOO_FEW
+from bp_unet.evaluation.metrics.scorer import ALIKE, BETTER, WORSE
+from bp_unet.evaluation.metrics.standards import TOO_FEW
 from bp_unet.model_info import PRESSURES
 
 _MOST_MODELS = 6

@@ -11,7 +11,7 @@ import pandas as pd
 from bp_unet.evaluation import protocols
 from bp_unet.evaluation.candidates import Candidate, Member, load_members, make_candidates
 from bp_unet.evaluation.comparison import Comparison, Evaluation, drop_silent_models
-from bp_unet.evaluation.external import compare_tables
+from bp_unet.evaluation.foreign.standalone import compare_tables
 from bp_unet.evaluation.guard import check_inputs, check_leakage
 from bp_unet.evaluation.outputs import write_outputs
 from bp_unet.evaluation.predictions_file import read_predictions

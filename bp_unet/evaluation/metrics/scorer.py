@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bp_unet.evaluation import standards
-from bp_unet.evaluation.bootstrap import SubjectBootstrap
 from bp_unet.evaluation.comparison import Answers, Comparison, count_reasons
+from bp_unet.evaluation.metrics import standards
+from bp_unet.evaluation.metrics.bootstrap import SubjectBootstrap
 from bp_unet.model_info import PRESSURES
 from bp_unet.scoring.errors import (
     Sum,

@@ -5,7 +5,7 @@ from typing import Any
 
 from bp_unet import __version__
 from bp_unet.evaluation.comparison import CAUTIONS, Evaluation, unique_name
-from bp_unet.evaluation.metrics import Scorer
+from bp_unet.evaluation.metrics.scorer import Scorer
 
 FORMAT_VERSION = 1
 DISCLAIMER = "Research software, not a medical device. No result here is a validation."

@@ -1,0 +1,1 @@
+"""Models and estimates that bp-unet did not make."""
