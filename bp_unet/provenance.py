@@ -1,4 +1,14 @@
-"""What a model remembers of its training data: who was in it, and the naive answer to beat."""
+"""What a model remembers of its training data: who was in it, and the naive answer to beat.
+
+A model must never be scored on people whom it was trained or validated on, even after it has been exported,
+renamed or fine-tuned. So it carries two sets of hashes, from which neither names nor signal can be read:
+
+    identities    one for each subject's id. They catch a new record of a known subject.
+    fingerprints  a few marks of each record's PPG (data_prep/signals/fingerprint.py). They catch a known
+                  record under a new id.
+
+Each set is stored as base64 text of its sorted hashes. `median` and `cohort_medians` hold SBP, DBP and MAP.
+"""
 
 import base64
 import hashlib
@@ -15,7 +25,8 @@ if TYPE_CHECKING:
     from data_prep.dataset.reader import Dataset
 
 _HASH_BYTES = HASH_BITS // 8
-# Every record gets one mark. What is left of this budget goes to the longer ones, to catch their crops.
+# Every record gets one mark. What is left of the budget goes to the longer records, so that a copy of only a
+# part of one is caught too. The budget keeps a model's description near 15 kB.
 _MARK_BUDGET = 1700
 _MAX_MARKS_PER_RECORD = 64
 
@@ -37,13 +48,19 @@ def _medians(windows: pd.DataFrame) -> dict[str, float]:
     return {name: round(float(windows[name].median()), 2) for name in PRESSURES}
 
 
+def _marks_to_keep(available: np.ndarray, budget: int) -> np.ndarray:
+    """How many marks each record keeps of those `available`: one, and its share of the rest of `budget`."""
+    spare_share = max(0, budget - len(available)) / max(1, available.sum())
+    # Whole marks are handed out along the running total, so that short records share the spare ones too.
+    spare = np.diff(np.floor(available.cumsum() * spare_share), prepend=0).astype(int)
+    return np.minimum(1 + spare, _MAX_MARKS_PER_RECORD)
+
+
 def _sturdiest_marks(dataset: "Dataset", windows: pd.DataFrame) -> set[int]:
+    """The hashes to store for the records of `windows`. A record's marks come sturdiest first."""
     records = windows[["identity", "record"]].drop_duplicates().itertuples(index=False)
     marks = [dataset.fingerprints(identity, record) for identity, record in records]
-    spare_share = max(0, _MARK_BUDGET - len(marks)) / max(1, sum(map(len, marks)))
-    # Whole marks are handed out along the running total, so that short records share the spare ones too.
-    spare = np.diff(np.floor(np.cumsum([0, *map(len, marks)]) * spare_share)).astype(int)
-    counts = np.minimum(1 + spare, _MAX_MARKS_PER_RECORD)
+    counts = _marks_to_keep(np.array([len(record) for record in marks]), _MARK_BUDGET)
     return {int(h) for record, count in zip(marks, counts, strict=True) for h in hashes_of(record[:count])}
 
 
@@ -100,9 +117,10 @@ def with_copies(dataset: "Dataset", identities: Iterable[str]) -> set[str]:
     """`identities`, and every other subject who holds the same signal as one of them."""
     records = list(dataset.records[["identity", "record"]].itertuples(index=False))
     hashes = [hashes_of(dataset.fingerprints(*record)) for record in records]
-    owners = pd.Series([record.identity for record in records]).repeat([len(part) for part in hashes])
-    found, every = set(identities), pd.Series(np.concatenate(hashes))
-    return found | set(owners[every.isin(every[owners.isin(found).to_numpy()]).to_numpy()])
+    owner = pd.Series([record.identity for record in records]).repeat([len(part) for part in hashes])
+    every_hash, found = pd.Series(np.concatenate(hashes)), set(identities)
+    their_hashes = every_hash[owner.isin(found).to_numpy()]
+    return found | set(owner[every_hash.isin(their_hashes).to_numpy()])
 
 
 def training_median(provenance: dict[str, Any], cohort: str) -> dict[str, float]:

@@ -2,12 +2,14 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 from pytest import approx
 
 from bp_unet.evaluation.baselines.without_ppg import without_ppg
 from bp_unet.scoring.cuff_schedule import draw_schedule, schedule_of
 
 
+@pytest.mark.slow
 def test_the_held_reading_by_a_plain_loop(run, add_model, ward):
     add_model("a")
     result = run("a", "--cuff-every", "1")
@@ -32,6 +34,29 @@ def test_the_held_reading_by_a_plain_loop(run, add_model, ward):
     assert noisy.rows.sbp_ref.equals(result.rows.sbp_ref)
     assert noisy.models["held_reading"]["sbp"]["mae"] > result.models["held_reading"]["sbp"]["mae"] + 2
     assert noisy.models["a"]["sbp"]["mae_ratio"] == approx(1, abs=1e-3)
+
+
+def test_a_window_that_overlaps_a_reading_is_not_scored(run, add_model, prepared, ward_source):
+    overlapping = prepared(ward_source, "window_step=512")
+    add_model("a")
+    result = run("a", "--cuff-every", "1", data=overlapping)
+    assert result.rows.calibration_age_s.min() == approx(1024 / 125)
+
+
+def test_a_calibrated_model_is_told_nothing_of_the_window_it_answers(run, add_model):
+    class Parrot:
+        """Repeats its newest reading."""
+
+        def __init__(self, info, _):
+            self.info = info
+
+        def __call__(self, inputs):
+            sbp, dbp = inputs["cuff"][:, :1, :1], inputs["cuff"][:, :1, 1:2]
+            return (sbp + dbp) / 2 + (sbp - dbp) / 2 * np.sin(np.arange(1024) * np.pi / 32)
+
+    add_model("parrot", backend=Parrot, kind="calibrated", readings=1)
+    sbp = run("parrot", "--cuff-every", "1").rows.groupby("model").sbp.agg(list)
+    assert sbp["parrot"] == approx(sbp["held_reading"], abs=0.01)
 
 
 def windows_of(names, sbp):
@@ -76,6 +101,7 @@ def test_without_ppg_nears_the_best_possible():
     assert 0.69 < np.abs(fitted - scored.sbp).mean() / np.abs(held - scored.sbp).mean() < 0.82
 
 
+@pytest.mark.slow
 def test_without_ppg_never_learns_from_the_subject_it_answers_for():
     windows = scattered_about_own_means()
     changed = windows.copy()

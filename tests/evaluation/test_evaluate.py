@@ -51,6 +51,7 @@ def test_each_model_has_its_own_median_and_its_cohorts_first(run, add_model):
     assert "away: not trained on ward" in result.out
 
 
+@pytest.mark.slow
 def test_a_nan_model_is_named_and_the_rest_go_on(run, add_model):
     add_model("fine"), add_model("broken", sbp=np.nan)
     assert "broken gave no estimate" in run("broken").err
@@ -59,6 +60,7 @@ def test_a_nan_model_is_named_and_the_rest_go_on(run, add_model):
     assert both.models["fine"] == run("fine").models["fine"]
 
 
+@pytest.mark.slow
 def test_predictions_score_again_to_the_same_figures(run, add_model):
     add_model("a"), add_model("=b", sbp=110)
     for options in ([], ["--cuff-every", "1"]):
@@ -72,6 +74,7 @@ def test_predictions_score_again_to_the_same_figures(run, add_model):
             ]
 
 
+@pytest.mark.slow
 def test_folds_pool_each_on_its_own_subjects(run, add_model, ward):
     held_out = [fold_identities(ward, 3, index, 7) for index in range(3)]
     for index, fold in enumerate(held_out):
@@ -116,6 +119,7 @@ class Unrelated:
         return np.tile(reading_bp.mean(axis=0) + 5, (len(measures), 1))
 
 
+@pytest.mark.slow
 def test_a_personal_model_is_scored_on_the_later_period_alone(run, add_model, ward):
     add_model("net"), add_model("pat", backend=Unrelated, kind="personal", channels=["ppg", "ecg"])
     result = run("net", "pat")
@@ -130,6 +134,7 @@ def test_a_personal_model_is_scored_on_the_later_period_alone(run, add_model, wa
     assert "Correlation of arrival time" in result.out
 
 
+@pytest.mark.slow
 def test_report_marks_and_escapes(run, add_model):
     add_model("<script>$x^$", simulated=True)
     result = run("<script>$x^$", "--split", "all", "--allow-leakage", "--cuff-every", "1", report=True)
@@ -166,6 +171,7 @@ def test_bad_options(run, add_model, options, message):
     assert result.status == 2 and message in result.err
 
 
+@pytest.mark.slow
 def test_empty_split_missing_channel_and_no_data(run, add_model, prepared, ward_source, tmp_path):
     (tmp_path / "other" / "p").mkdir(parents=True)
     signals = np.load(ward_source / "s7" / "r7.npz")

@@ -47,11 +47,26 @@ def test_a_new_record_of_a_seen_subject_is_caught(run, add_model, prepared, ward
     assert "ward/s0: same id" in run("a", data=prepared(tmp_path / "ward", "--all-test")).err
 
 
+@pytest.mark.slow
 def test_a_split_by_window_is_leaky(run, add_model, prepared, ward_source):
     leaky = prepared(ward_source, "split_by=window")
     add_model("a", data=leaky)
     assert "split by window" in run("a", data=leaky).err
     assert "leakage" in run("a", "--allow-leakage", data=leaky).models["a"]["cautions"]
+
+
+def test_the_network_that_takes_over_with_a_cuff_is_guarded_too(run, add_model, ward):
+    saw_test = describe_training(ward, ward.windows("test"), ward.windows("val"))
+    calibrated = add_model("second", kind="calibrated", readings=1, provenance=saw_test)
+    add_model("both").cuff_engine = calibrated.engine
+    assert run("both").status == 0
+    assert "5 of the 5 subjects" in run("both", "--cuff-every", "1").err
+
+
+def test_a_copy_of_a_validation_record_is_caught(run, add_model, prepared, ward_source, tmp_path):
+    shutil.copytree(ward_source / "s4", tmp_path / "new" / "x")
+    add_model("a")
+    assert "new/x: same signal" in run("a", data=prepared(tmp_path / "new", "--all-test")).err
 
 
 def test_missing_and_damaged_provenance(run, add_model):

@@ -70,6 +70,13 @@ def test_sensitivity_and_specificity():
     assert score(rows[2:4])["models"]["model"]["hypotension"]["sensitivity"] is None
 
 
+def test_either_pressure_alone_makes_hypertension():
+    rows = table(list("abcd"), [140, 130, 130, 139], [140, 130, 130, 139])
+    rows = rows.assign(dbp_ref=[70, 90, 95, 89], dbp=[70, 90, 80, 89])
+    event = score(rows)["models"]["model"]["hypertension"]
+    assert [event[key] for key in ("windows", "sensitivity", "specificity")] == approx([3, 2 / 3, 1])
+
+
 def test_interval_coverage_and_width():
     rows = table(list("aabb"), [100, 110, 120, 150], [102, 108, 126, 140])
     for name in ("sbp", "dbp", "map"):
@@ -89,6 +96,7 @@ def test_bootstrap_intervals_cover_the_truth(subjects):
     assert 0.91 <= hits / 600 <= 0.98
 
 
+@pytest.mark.slow
 def test_very_many_subjects_keep_the_right_width():
     values = np.random.default_rng(0).normal(0, 8, 10_000)
     bootstrap = SubjectBootstrap(len(values))

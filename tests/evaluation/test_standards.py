@@ -7,15 +7,17 @@ import pytest
 from pytest import approx
 
 from bp_unet.evaluation.api import score
-from bp_unet.evaluation.metrics import standards
-from bp_unet.evaluation.metrics.standards import accuracy_standards, change_pairs, change_tracking
+from bp_unet.evaluation.metrics import iso_81060_3, standards
+from bp_unet.evaluation.metrics.iso_81060_3 import change_pairs, change_tracking
 
 
 def verdict(key, errors):
     """`errors` is [subjects, windows]."""
     errors = np.asarray(errors, float)
     subject = np.repeat(np.arange(len(errors)), errors.shape[1])
-    return accuracy_standards(errors.ravel(), subject)[key]["verdict"]
+    found = standards.cuff_standards(errors.ravel(), subject, np.ones(errors.size))
+    found["iso_81060_3_accuracy"] = iso_81060_3.accuracy(errors.ravel(), subject)
+    return found[key]["verdict"]
 
 
 @pytest.mark.parametrize(
@@ -74,7 +76,7 @@ def test_ieee_1708(mae, grade):
 
 def test_corrected_sd():
     # Means 2 and 10 about 6.8: mean squares 76.8 between and 10 / 3 within, with (25 - 13) / 5 = 2.4 repeats.
-    found = standards.corrected_sd(np.array([1.0, 3, 8, 10, 12]), np.array([0, 0, 1, 1, 1]))
+    found = iso_81060_3.accuracy(np.array([1.0, 3, 8, 10, 12]), np.array([0, 0, 1, 1, 1]))["corrected_sd"]
     assert found == approx(((76.8 - 10 / 3) / 2.4 + 10 / 3) ** 0.5)
 
 
@@ -139,6 +141,6 @@ def test_change_pairs_against_every_combination(monkeypatch):
         if record[a] == record[b] and start_s[b] - start_s[a] <= 1800
     }
     assert set(zip(*change_pairs(record // 2, record, start_s), strict=True)) == expected
-    monkeypatch.setattr(standards, "_MAX_CHANGE_PAIRS", 400)
+    monkeypatch.setattr(iso_81060_3, "MAX_PAIRS", 400)
     sample = set(zip(*change_pairs(record // 2, record, start_s), strict=True))
     assert len(sample) == 400 and sample < expected

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bp_unet.evaluation.comparison import Answers, Comparison, count_reasons
-from bp_unet.evaluation.metrics import standards
+from bp_unet.evaluation.metrics import iso_81060_3, standards
 from bp_unet.evaluation.metrics.bootstrap import SubjectBootstrap
 from bp_unet.model_info import PRESSURES
 from bp_unet.scoring.errors import (
@@ -61,7 +61,7 @@ class Scorer:
         if "calibration_age_s" in windows:
             minutes = windows["calibration_age_s"].to_numpy(dtype=float) / 60
             self.groupings["by_minutes_since_reading"] = _bins(minutes, AGE_EDGES_MIN)
-        self.pairs = standards.change_pairs(
+        self.pairs = iso_81060_3.change_pairs(
             self.subject, record_codes(windows), windows["start_s"].to_numpy(dtype=float)
         )
         self._mae: dict[tuple[Answers, str], tuple[float, np.ndarray]] = {}
@@ -134,11 +134,12 @@ class Scorer:
     def _standards(self, name: str, estimate: np.ndarray) -> dict[str, Any]:
         reference, (earlier, later) = self.reference[name], self.pairs
         changes = (values[later] - values[earlier] for values in (estimate, reference))
-        tracking = standards.change_tracking(
-            next(changes), next(changes), self.subject[earlier], standards.CHANGE_MMHG[name]
+        tracking = iso_81060_3.change_tracking(
+            next(changes), next(changes), self.subject[earlier], iso_81060_3.LEAST_CHANGE_MMHG[name]
         )
         return {
-            **standards.accuracy_standards(estimate - reference, self.subject),
+            **standards.cuff_standards(estimate - reference, self.subject, np.ones(len(estimate))),
+            "iso_81060_3_accuracy": iso_81060_3.accuracy(estimate - reference, self.subject),
             "iso_81060_3_change": tracking,
         }
 

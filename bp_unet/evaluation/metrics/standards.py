@@ -1,127 +1,96 @@
-"""The numeric criteria of the device standards, as secondary sources give them.
+"""The standards for cuff devices: AAMI / ISO 81060-2, BHS and IEEE 1708. ISO 81060-3 has its own file.
 
-Meeting them on recorded data is no validation: each standard also prescribes its own study.
+The limits come from secondary sources, not from the standards' own text. Meeting them on recorded data is no
+validation: each standard also prescribes its own study.
 """
 
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy.optimize import brentq
 from scipy.special import ndtr
 
 TOO_FEW = "too few subjects"
 MIN_SUBJECTS = {"iso_81060_2": 85, "bhs": 85, "ieee_1708": 45, "iso_81060_3": 30}
-_MIN_PAIRS = 255
-_BHS_GRADES = {"A": (60, 85, 95), "B": (50, 75, 90), "C": (40, 65, 85)}
-_IEEE_GRADES = {"A": 5, "B": 6, "C": 7}
-CHANGE_MMHG = {"sbp": 15, "dbp": 10, "map": 12}
-CHANGE_SPAN_S = 1800
-_MAX_CHANGE_PAIRS = 1_000_000
+
+# ISO 81060-2. Criterion 1 limits the errors of single pairs, and criterion 2 the subjects' mean errors.
+MIN_PAIRS = 255
+MAX_BIAS_MMHG, MAX_SD_MMHG = 5, 8
+TOLERABLE_MMHG, TOLERABLE_SHARE = 10, 0.85
+
+# BHS: the least percentage of errors within each size, for each grade.
+BHS_SIZES_MMHG = (5, 10, 15)
+BHS_GRADES = {"A": (60, 85, 95), "B": (50, 75, 90), "C": (40, 65, 85)}
+
+# IEEE 1708: the largest MAE for each grade.
+IEEE_GRADES_MMHG = {"A": 5, "B": 6, "C": 7}
+
 _SLACK = 1e-9  # 128.3 - 123.3 is not quite 5 in binary, yet is on the limit
 
 
-def _at_most(value: float, limit: float) -> bool:
-    return bool(value <= limit + _SLACK)
+def at_most(value: Any, limit: Any) -> Any:
+    return value <= limit + _SLACK
 
 
-def _judge(outcome: bool | str, enough: bool, **numbers: Any) -> dict[str, Any]:
-    if isinstance(outcome, bool):
-        outcome = "pass" if outcome else "fail"
-    return {"verdict": outcome if enough else TOO_FEW, **numbers}
+def judged(outcome: str, enough: bool, **figures: Any) -> dict[str, Any]:
+    """A criterion's entry in metrics.json: its verdict, and the figures behind it."""
+    return {"verdict": outcome if enough else TOO_FEW, **figures}
 
 
-def _sd(values: np.ndarray) -> float:
-    return float(values.std(ddof=1)) if len(values) > 1 else np.nan
+def pass_if(met: bool) -> str:
+    return "pass" if met else "fail"
 
 
-def subject_sd_limit(mean_error: float) -> float:
-    """The SD at which a normal error with this mean is within 10 mmHg 85 % of the time; NaN past 5 mmHg."""
-    if not _at_most(abs(mean_error), 5):
+def sample_sd(values: np.ndarray, weight: np.ndarray | None = None) -> float:
+    """Divides by n - 1, where n is the total weight. NaN for a single value."""
+    weight = np.ones(len(values)) if weight is None else weight
+    count = weight.sum()
+    if at_most(count, 1):
         return np.nan
-    return brentq(lambda sd: ndtr((10 - mean_error) / sd) - ndtr((-10 - mean_error) / sd) - 0.85, 1, 10)
+    return float(np.sqrt(weight @ (values - weight @ values / count) ** 2 / (count - 1)))
 
 
-def corrected_sd(error: np.ndarray, subject: np.ndarray) -> float:
-    """SD of one error, from the variances between and within subjects (one-way analysis of variance)."""
-    counts = np.bincount(subject).astype(float)
-    n, k = len(error), len(counts)
-    if k < 2 or n == k:
-        return _sd(error)
-    means = np.bincount(subject, error) / counts
-    between = (counts * (means - error.mean()) ** 2).sum() / (k - 1)
-    within = ((error - means[subject]) ** 2).sum() / (n - k)
-    repeats = (n * n - (counts**2).sum()) / ((k - 1) * n)
-    return float(np.sqrt(max(between - within, 0) / repeats + within))
+def subject_sd_limit(bias: float) -> float:
+    """Criterion 2's limit: the SD at which a normal error with this mean is tolerable just often enough."""
+    if not at_most(abs(bias), MAX_BIAS_MMHG):
+        return np.nan
+
+    def tolerable_share(sd: float) -> float:
+        return ndtr((TOLERABLE_MMHG - bias) / sd) - ndtr((-TOLERABLE_MMHG - bias) / sd)
+
+    return brentq(lambda sd: tolerable_share(sd) - TOLERABLE_SHARE, 1, TOLERABLE_MMHG)
 
 
-def accuracy_standards(error: np.ndarray, subject: np.ndarray) -> dict[str, dict[str, Any]]:
-    """`subject` numbers the subjects from 0, with none skipped."""
-    subject_means = np.bincount(subject, error) / np.bincount(subject)
-    enough = {name: len(subject_means) >= least for name, least in MIN_SUBJECTS.items()}
-    enough_pairs = enough["iso_81060_2"] and len(error) >= _MIN_PAIRS
-    size = np.abs(error)
-    me, sd, mae = float(error.mean()), _sd(error), float(size.mean())
-    subject_sd, limit, sd_corrected = _sd(subject_means), subject_sd_limit(me), corrected_sd(error, subject)
-    within = [100 * np.count_nonzero(size <= mmhg + _SLACK) / len(size) for mmhg in (5, 10, 15)]
-    bhs = next((grade for grade, least in _BHS_GRADES.items() if all(map(_at_most, least, within))), "D")
-    ieee = next((grade for grade, most in _IEEE_GRADES.items() if _at_most(mae, most)), "D")
+def _iso_81060_2(error: np.ndarray, subject: np.ndarray, weight: np.ndarray) -> dict[str, dict[str, Any]]:
+    subject_means = np.bincount(subject, weight * error) / np.bincount(subject, weight)
+    enough = len(subject_means) >= MIN_SUBJECTS["iso_81060_2"] and round(weight.sum()) >= MIN_PAIRS
+    bias, sd = float(np.average(error, weights=weight)), sample_sd(error, weight)
+    first = at_most(abs(bias), MAX_BIAS_MMHG) and at_most(sd, MAX_SD_MMHG)
+    subject_sd, limit = sample_sd(subject_means), subject_sd_limit(bias)
+    second = at_most(subject_sd, limit)
     return {
-        "iso_81060_2_criterion_1": _judge(
-            _at_most(abs(me), 5) and _at_most(sd, 8), enough_pairs, me=me, sd=sd
-        ),
-        "iso_81060_2_criterion_2": _judge(
-            _at_most(subject_sd, limit), enough_pairs, subject_sd=subject_sd, limit=limit
-        ),
-        "bhs": _judge(bhs, enough["bhs"], percent_within_5_10_15=within),
-        "ieee_1708": _judge(ieee, enough["ieee_1708"], mae=mae),
-        "iso_81060_3_accuracy": _judge(
-            _at_most(abs(me), 6) and _at_most(sd_corrected, 10),
-            enough["iso_81060_3"],
-            me=me,
-            corrected_sd=sd_corrected,
-        ),
+        "iso_81060_2_criterion_1": judged(pass_if(first), enough, me=bias, sd=sd),
+        "iso_81060_2_criterion_2": judged(pass_if(second), enough, subject_sd=subject_sd, limit=limit),
     }
 
 
-def change_pairs(
-    subject: np.ndarray, record: np.ndarray, start_s: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Earlier and later window of each pair within CHANGE_SPAN_S in a record; a sample if too many."""
-    timed = np.flatnonzero(np.isfinite(start_s))
-    if not len(timed):
-        return timed, timed
-    order = timed[np.lexsort((start_s[timed], record[timed], subject[timed]))]
-    # One clock for all, on which records lie too far apart to pair.
-    steps = np.minimum(np.diff(start_s[order]), 2 * CHANGE_SPAN_S)
-    clock = np.r_[0, np.where(np.diff(record[order]) == 0, steps, 2 * CHANGE_SPAN_S).cumsum()]
-    later = np.searchsorted(clock, clock + CHANGE_SPAN_S + 1e-3, "right") - np.arange(len(order)) - 1
-    pairs = np.bincount(subject[order], later).astype(np.int64)
-    taken = np.minimum(pairs, max(100, _MAX_CHANGE_PAIRS // len(pairs)))
-    owner = np.repeat(np.arange(len(pairs)), taken)
-    turn = np.arange(taken.sum()) - (taken.cumsum() - taken)[owner]
-    # Drawn within even strata: a fixed stride could lock on to one spacing in time.
-    low, high = (step * pairs[owner] // taken[owner] for step in (turn, turn + 1))
-    chosen = (pairs.cumsum() - pairs)[owner] + np.random.default_rng(0).integers(low, high)
-    ends = later.cumsum()
-    first = np.searchsorted(ends, chosen, "right")
-    return order[first], order[first + 1 + chosen - (ends - later)[first]]
+def _bhs(error: np.ndarray, weight: np.ndarray, subjects: int) -> dict[str, Any]:
+    within = [float(100 * np.average(at_most(abs(error), size), weights=weight)) for size in BHS_SIZES_MMHG]
+    earned = [grade for grade, least in BHS_GRADES.items() if all(map(at_most, least, within))]
+    return judged(min(earned, default="D"), subjects >= MIN_SUBJECTS["bhs"], percent_within_5_10_15=within)
 
 
-def change_tracking(
-    estimated: np.ndarray, true: np.ndarray, subject: np.ndarray, least_mmhg: float
-) -> dict[str, Any]:
-    """ISO 81060-3 on the change in each pair of windows. It counts if either side's is large enough."""
-    larger = np.maximum(np.abs(estimated), np.abs(true))
-    counted = larger >= least_mmhg - _SLACK
-    by_subject = pd.Series(100 * np.abs(estimated - true)[counted] / larger[counted]).groupby(
-        subject[counted]
-    )
-    median, p85 = (float(by_subject.quantile(share).mean()) for share in (0.5, 0.85))
-    return _judge(
-        _at_most(median, 25) and _at_most(p85, 50),
-        by_subject.ngroups >= MIN_SUBJECTS["iso_81060_3"],
-        median_percent=median,
-        p85_percent=p85,
-        subjects=by_subject.ngroups,
-    )
+def _ieee_1708(error: np.ndarray, weight: np.ndarray, subjects: int) -> dict[str, Any]:
+    mae = float(np.average(abs(error), weights=weight))
+    earned = [grade for grade, most in IEEE_GRADES_MMHG.items() if at_most(mae, most)]
+    return judged(min(earned, default="D"), subjects >= MIN_SUBJECTS["ieee_1708"], mae=mae)
+
+
+def cuff_standards(error: np.ndarray, subject: np.ndarray, weight: np.ndarray) -> dict[str, dict[str, Any]]:
+    """`subject` numbers the subjects from 0, with none skipped. A `weight` of 1 makes one pair."""
+    subjects = int(subject.max(initial=-1)) + 1
+    return {
+        **_iso_81060_2(error, subject, weight),
+        "bhs": _bhs(error, weight, subjects),
+        "ieee_1708": _ieee_1708(error, weight, subjects),
+    }
