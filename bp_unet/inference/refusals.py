@@ -10,9 +10,9 @@ from bp_unet.inference.measuring import RawEstimates
 PLAUSIBLE = {"sbp": (35, 300), "dbp": (10, 200), "pulse": (5, 200), "hr": (20, 250)}
 
 
-def _is_plausible(raw: RawEstimates) -> np.ndarray:
-    sbp, dbp, mean = raw.pressures.T
-    values = {"sbp": sbp, "dbp": dbp, "pulse": sbp - dbp, "hr": raw.hr}
+def is_plausible(pressures: np.ndarray, hr: np.ndarray) -> np.ndarray:
+    sbp, dbp, mean = pressures.T
+    values = {"sbp": sbp, "dbp": dbp, "pulse": sbp - dbp, "hr": hr}
     within = [(low <= values[name]) & (values[name] <= high) for name, (low, high) in PLAUSIBLE.items()]
     return np.all([*within, dbp <= mean, mean <= sbp], axis=0)
 
@@ -22,6 +22,6 @@ def refusal_reasons(raw: RawEstimates, frames: Frames) -> np.ndarray:
     rules = {
         "ecg_missing": False if frames.ecg is None else ~(np.ptp(frames.ecg, axis=1) > 0),
         "no_estimate": ~np.isfinite(raw.pressures).all(axis=1),
-        "implausible": ~_is_plausible(raw),
+        "implausible": ~is_plausible(raw.pressures, raw.hr),
     }
     return np.select(list(rules.values()), list(rules), "").astype(object)

@@ -6,7 +6,6 @@ A window that the model refuses counts as the naive answer, as it does in `evalu
 
 import numpy as np
 
-from bp_unet.inference.engine import _plausible
 from bp_unet.model_info import PRESSURES
 from bp_unet.scoring.errors import (
     Sum,
