@@ -6,6 +6,7 @@ A window that the model refuses counts as the naive answer, as it does in `evalu
 
 import numpy as np
 
+from bp_unet.inference.refusals import is_plausible
 from bp_unet.model_info import PRESSURES
 from bp_unet.scoring.errors import (
     Sum,
@@ -29,7 +30,7 @@ def wave_estimates(wave: np.ndarray, fs: float, map_method: str) -> np.ndarray:
     """SBP, DBP and MAP of a network's `wave` [windows, samples]; NaN where the engine would refuse it."""
     measured = window_pressures(wave, fs, map_method)
     pressures, hr = measured[:, :3], measured[:, 3]
-    return np.where(_plausible(pressures, hr)[:, None], pressures, np.nan)
+    return np.where(is_plausible(pressures, hr)[:, None], pressures, np.nan)
 
 
 def wave_correlation(estimate: np.ndarray, reference: np.ndarray) -> np.ndarray:
