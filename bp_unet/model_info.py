@@ -7,9 +7,11 @@ from typing import Any
 
 from data_prep.errors import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # version 1 lacks `person` and `learnt_from`, whose defaults describe it
 PRESSURES = ("sbp", "dbp", "map")
 KINDS = ("wave", "calibrated", "classic", "personal")
+
+_CONTAINERS = {"channels": list, "person": list, "training": dict, "learnt_from": dict}
 
 
 @dataclass
@@ -32,6 +34,14 @@ class ModelInfo:
     intervals: dict[str, Any] = field(default_factory=dict)  # see bp_unet.scoring.intervals
     training: dict[str, Any] = field(default_factory=dict)  # budget, seed, fold, validation scores
     format_version: int = FORMAT_VERSION
+    person: list[str] = field(default_factory=list)  # what it takes of the wearer: see data_prep.people
+    # {"reference": "arterial", "cuff" or "both", "cohorts": [...], "sensor": words, or "" if not said}
+    learnt_from: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def is_finished(self) -> bool:
+        """False for a checkpoint that training left on its way."""
+        return self.training.get("finished") is not False
 
     def to_json(self) -> str:
         return json.dumps(asdict(self), separators=(",", ":"))
@@ -52,8 +62,9 @@ class ModelInfo:
         try:
             info = cls(**{f.name: values[f.name] for f in fields(cls) if f.name in values})
             plausible = info.kind in KINDS and 0 < info.fs <= 10_000 and 0 < info.window_samples <= 2**20
+            typed = all(isinstance(getattr(info, name), kind) for name, kind in _CONTAINERS.items())
         except TypeError as error:
             raise damaged from error
-        if not plausible:
+        if not (plausible and typed):
             raise damaged
         return info

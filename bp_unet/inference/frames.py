@@ -18,6 +18,7 @@ class Frames:
     ecg: np.ndarray | None
     scored: slice
     end_s: np.ndarray  # where the scored part of each frame ends
+    person: np.ndarray | None = None  # [frames, len(info.person)]; None if nothing is known
 
     def __len__(self) -> int:
         return len(self.ppg)
@@ -29,7 +30,13 @@ class Frames:
 
     def take(self, rows: np.ndarray | list[int]) -> "Frames":
         ecg = None if self.ecg is None else self.ecg[rows]
-        return replace(self, ppg=self.ppg[rows], ecg=ecg, end_s=self.end_s[rows])
+        person = None if self.person is None else self.person[rows]
+        return replace(self, ppg=self.ppg[rows], ecg=ecg, end_s=self.end_s[rows], person=person)
+
+    def person_rows(self, count: int) -> np.ndarray:
+        """`person` as float32, for a model that takes `count` things."""
+        unknown = np.full((len(self), count), np.nan)
+        return np.asarray(unknown if self.person is None else self.person, np.float32)
 
 
 def fade_in(samples: int) -> np.ndarray:

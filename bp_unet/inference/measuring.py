@@ -37,12 +37,15 @@ def measure_network(
     `call(inputs, rows)` stands in for `network(inputs)` where those rows of `frames` need further inputs.
     """
     info = network.info
+    person = frames.person_rows(len(info.person))
 
     def run(signals: np.ndarray) -> np.ndarray:
         waves = []
         for first in range(0, len(signals), BATCH_FRAMES):
             rows = slice(first, first + BATCH_FRAMES)
             inputs = {name: signals[rows, at : at + 1] for at, name in enumerate(info.channels)}
+            if info.person:
+                inputs["person"] = person[rows, None]
             wave = call(inputs, rows) if call else network(inputs)
             waves.append(wave[:, 0])
         return np.concatenate(waves, dtype=np.float32)
@@ -53,5 +56,7 @@ def measure_network(
 
 
 def measure_estimator(estimator: Estimator, frames: Frames) -> RawEstimates:
-    pressures = estimator.pressures(frames.ppg, frames.ecg)
+    takes = len(estimator.info.person)
+    further = {"person": frames.person_rows(takes)} if takes else {}
+    pressures = estimator.pressures(frames.ppg, frames.ecg, **further)
     return RawEstimates.without_wave(pressures, frames, estimator.info.fs)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bp_unet.inference.backend import NO_READING_AGE_S, Inputs, Network
+from bp_unet.inference.backend import NO_READING_AGE_S, Inputs, Network, SplitNetwork
 from bp_unet.inference.calibration.base import Anchor
 from bp_unet.inference.frames import Frames, fit_length
 from bp_unet.inference.measuring import RawEstimates, measure_network
@@ -28,11 +28,16 @@ class NetworkCalibration:
 
     def estimate(self, frames: Frames, anchors: Sequence[Anchor], known: np.ndarray) -> RawEstimates:
         def call(inputs: Inputs, rows: slice) -> np.ndarray:
-            # With no reading yet, every slot holds the frame's own PPG.
-            seen, cuff = self._slots(inputs["ppg"][:, 0], frames.end_s[rows], anchors, known[rows])
-            return self._network(inputs | {"cuff_ppg": seen, "cuff": cuff})
+            return self._run(inputs, frames.end_s[rows], anchors, known[rows])
 
         return measure_network(self._network, frames, self._map_method, call)
+
+    def _run(
+        self, inputs: Inputs, end_s: np.ndarray, anchors: Sequence[Anchor], known: np.ndarray
+    ) -> np.ndarray:
+        # With no reading yet, every slot holds the frame's own PPG.
+        seen, cuff = self._slots(inputs["ppg"][:, 0], end_s, anchors, known)
+        return self._network(inputs | {"cuff_ppg": seen, "cuff": cuff})
 
     def _slots(
         self, filler: np.ndarray, end_s: np.ndarray, anchors: Sequence[Anchor], known: np.ndarray
@@ -51,3 +56,25 @@ class NetworkCalibration:
                 if is_used:
                     cuff[rows, slot, 2] = end_s[rows] - anchor.time_s
         return seen, cuff
+
+
+class EncodedCalibration(NetworkCalibration):
+    """The same estimates for less work: the PPG at a reading is encoded once, and only its features kept."""
+
+    _network: SplitNetwork
+
+    def observe(self, frames: Frames) -> np.ndarray:
+        return self._network.encode(super().observe(frames)[:, None])
+
+    def _run(
+        self, inputs: Inputs, end_s: np.ndarray, anchors: Sequence[Anchor], known: np.ndarray
+    ) -> np.ndarray:
+        # A slot with no reading may hold any features.
+        any_features = anchors[0].seen if anchors else self._network.encode(inputs["ppg"][:1])[0]
+        seen, cuff = self._slots(np.tile(any_features, (len(known), 1)), end_s, anchors, known)
+        return self._network.from_features(inputs | {"cuff_features": seen, "cuff": cuff})
+
+
+def network_calibration(network: Network, map_method: str) -> NetworkCalibration:
+    way = EncodedCalibration if getattr(network, "splits", False) else NetworkCalibration
+    return way(network, map_method)
