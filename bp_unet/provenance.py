@@ -26,9 +26,12 @@ if TYPE_CHECKING:
 
 _HASH_BYTES = HASH_BITS // 8
 # Every record gets one mark. What is left of the budget goes to the longer records, so that a copy of only a
-# part of one is caught too. The budget keeps a model's description near 15 kB.
-_MARK_BUDGET = 1700
+# part of one is caught too. The least budget keeps a model's description near 15 kB.
+_LEAST_MARKS, _MARKS_PER_SUBJECT = 1700, 8
 _MAX_MARKS_PER_RECORD = 64
+# The chance that two unrelated marks are equal anywhere in a check, above which one match proves too little.
+_MAX_FALSE_MATCH_CHANCE = 1e-3
+_LEADING_MARKS = 4  # a record's sturdiest, among which a whole copy holds the mark that is always stored
 
 
 def _pack(hashes: Iterable[int]) -> str:
@@ -40,12 +43,35 @@ def _unpack(text: str) -> set[int]:
     return {int.from_bytes(raw[at : at + _HASH_BYTES]) for at in range(0, len(raw), _HASH_BYTES)}
 
 
-def _hash_identity(identity: str) -> int:
-    return int.from_bytes(hashlib.sha256(identity.encode()).digest()[:_HASH_BYTES])
+def _hash_name(name: str) -> int:
+    return int.from_bytes(hashlib.sha256(name.encode()).digest()[:_HASH_BYTES])
 
 
-def _medians(windows: pd.DataFrame) -> dict[str, float]:
-    return {name: round(float(windows[name].median()), 2) for name in PRESSURES}
+def pack_names(names: Iterable[str]) -> str:
+    """Text by which `is_named` recognises these names, without holding them."""
+    return _pack(map(_hash_name, names))
+
+
+def is_named(packed: str, names: Iterable[str]) -> np.ndarray:
+    known = _unpack(packed)
+    return np.array([_hash_name(name) in known for name in names], dtype=bool)
+
+
+def with_map(pressures: pd.DataFrame) -> pd.DataFrame:
+    """`pressures`, with (SBP + 2 DBP) / 3 where a cuff gave no MAP. For answers, never references."""
+    return pressures.assign(map=pressures["map"].fillna((pressures["sbp"] + 2 * pressures["dbp"]) / 3))
+
+
+def median_pressures(windows: pd.DataFrame) -> dict[str, float]:
+    """The median reference. A cuff reading counts once, however many windows it labels."""
+    if "reading" in windows:
+        windows = windows[(windows["reading"] < 0) | ~windows["reading"].duplicated()]
+    pressures = with_map(windows[list(PRESSURES)])
+    return {name: float(pressures[name].median()) for name in PRESSURES}
+
+
+def _stored_medians(windows: pd.DataFrame) -> dict[str, float]:
+    return {name: round(value, 2) for name, value in median_pressures(windows).items()}
 
 
 def _marks_to_keep(available: np.ndarray, budget: int) -> np.ndarray:
@@ -58,9 +84,10 @@ def _marks_to_keep(available: np.ndarray, budget: int) -> np.ndarray:
 
 def _sturdiest_marks(dataset: "Dataset", windows: pd.DataFrame) -> set[int]:
     """The hashes to store for the records of `windows`. A record's marks come sturdiest first."""
-    records = windows[["identity", "record"]].drop_duplicates().itertuples(index=False)
-    marks = [dataset.fingerprints(identity, record) for identity, record in records]
-    counts = _marks_to_keep(np.array([len(record) for record in marks]), _MARK_BUDGET)
+    records = windows[["identity", "record"]].drop_duplicates()
+    marks = [dataset.fingerprints(identity, record) for identity, record in records.itertuples(index=False)]
+    budget = max(_LEAST_MARKS, _MARKS_PER_SUBJECT * records["identity"].nunique())
+    counts = _marks_to_keep(np.array([len(record) for record in marks]), budget)
     return {int(h) for record, count in zip(marks, counts, strict=True) for h in hashes_of(record[:count])}
 
 
@@ -74,13 +101,13 @@ def describe_training(
     parent = parent or {}
     train = train[train["reason"] == ""]
     seen = pd.concat([train, val[val["reason"] == ""]])
-    identities = {_hash_identity(identity) for identity in seen["identity"].unique()}
-    by_cohort = {str(name): _medians(rows) for name, rows in train.groupby("cohort", observed=True)}
+    identities = {_hash_name(identity) for identity in seen["identity"].unique()}
+    by_cohort = {str(name): _stored_medians(rows) for name, rows in train.groupby("cohort", observed=True)}
     return {
         "train_subjects": int(train["identity"].nunique()),
         "val_subjects": int(val["identity"].nunique()),
         "split_by": dataset.split_by,
-        "median": _medians(train),
+        "median": _stored_medians(train),
         "cohort_medians": parent.get("cohort_medians", {}) | by_cohort,
         "identities": _pack(identities | _unpack(parent.get("identities", ""))),
         "fingerprints": _pack(_sturdiest_marks(dataset, seen) | _unpack(parent.get("fingerprints", ""))),
@@ -98,17 +125,33 @@ def is_intact(provenance: Any) -> bool:
         return False
 
 
+def _holds_known_signal(hashes: np.ndarray, known: set[int], one_is_enough: bool) -> bool:
+    matches = len(known.intersection(hashes.tolist()))
+    if matches == 1 and not one_is_enough:
+        return not known.isdisjoint(hashes[:_LEADING_MARKS].tolist())
+    return matches > 0
+
+
 def seen_subjects(
     provenance: dict[str, Any], dataset: "Dataset", identities: Iterable[str]
 ) -> dict[str, str]:
-    """Those of `identities` that the model was trained or validated on, each with how it was recognised."""
-    known = _unpack(provenance["identities"])
-    wanted = set(identities)
-    seen = {identity: "same id" for identity in sorted(wanted) if _hash_identity(identity) in known}
-    marks = _unpack(provenance["fingerprints"])
-    for identity, record in dataset.records[["identity", "record"]].itertuples(index=False):
-        unrecognised = identity in wanted and identity not in seen
-        if unrecognised and not marks.isdisjoint(hashes_of(dataset.fingerprints(identity, record)).tolist()):
+    """Those of `identities` that the model was trained or validated on, each with how it was recognised.
+
+    With thousands of subjects on both sides, two unrelated marks can be equal by chance. A record is then
+    recognised only by two marks, or by one of its own sturdiest.
+    """
+    wanted = np.array(sorted(set(identities)), dtype=object)
+    seen = dict.fromkeys(wanted[is_named(provenance["identities"], wanted)], "same id")
+
+    known = _unpack(provenance["fingerprints"])
+    records = dataset.records[dataset.records["identity"].isin(set(wanted) - set(seen))]
+    marks = {
+        key: dataset.fingerprints(*key) for key in zip(records["identity"], records["record"], strict=True)
+    }
+    false_match_chance = len(known) * sum(map(len, marks.values())) / 2**HASH_BITS
+    one_is_enough = false_match_chance <= _MAX_FALSE_MATCH_CHANCE
+    for (identity, record), own in marks.items():
+        if identity not in seen and _holds_known_signal(hashes_of(own), known, one_is_enough):
             seen[identity] = f"same signal in record {record}"
     return seen
 

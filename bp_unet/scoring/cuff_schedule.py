@@ -3,6 +3,9 @@
 A reading is one window of a record, whose pressures the model is told as that window ends. It calibrates the
 later windows of the same record. A window that shares any signal with a reading was partly given away, so it
 is never scored, and neither is a window before its record's first reading.
+
+On arterial data any kept window can be a reading. On cuff-labelled data the readings are real. Each is told
+at the last window that it labels, so its own windows are scored from the earlier readings alone.
 """
 
 from dataclasses import dataclass
@@ -11,11 +14,14 @@ import numpy as np
 import pandas as pd
 
 from bp_unet.model_info import PRESSURES
+from bp_unet.provenance import with_map
+from bp_unet.scoring.cuff_labels import is_cuff_labelled, reading_ids
 from data_prep.dataset.selection import record_codes
 from data_prep.errors import InputError
 
 VALIDATION_EVERY_S = 900.0  # the schedule under which training and export score a calibrated network
 _TIME_ROUNDING_S = 0.004  # half a sample at 125 Hz: windows that only touch share no signal
+_EARLY_SHARE = 0.1  # of the interval, by which a real reading may be early and still count as due
 
 
 def least_age_s(window_s: float) -> float:
@@ -58,32 +64,43 @@ class CuffSchedule:
 
     @property
     def _pressures(self) -> np.ndarray:
-        return self.readings[list(PRESSURES)].to_numpy(dtype=float)
+        return with_map(self.readings[list(PRESSURES)]).to_numpy(dtype=float)
 
 
 def schedule_of(windows: pd.DataFrame, readings: pd.DataFrame, window_s: float) -> CuffSchedule:
     """Relate `windows`, each `window_s` long, to `readings`, which are at least one of its rows."""
-    readings = readings.sort_index()
+    readings = readings.iloc[np.argsort(windows.index.get_indexer(readings.index))]
     record, start_s = record_codes(windows), windows["start_s"].to_numpy(dtype=float)
     reading_row = windows.index.get_indexer(readings.index)
-    newest = np.maximum(np.searchsorted(reading_row, np.arange(len(windows)), "right") - 1, 0)
+    # The last row that can be a window's newest reading. A real reading never calibrates its own window.
+    last_row = np.arange(len(windows)) - is_cuff_labelled(windows)
+    newest = np.maximum(np.searchsorted(reading_row, last_row, "right") - 1, 0)
     newest_row = reading_row[newest]
-    has_reading = (newest_row <= np.arange(len(windows))) & (record[newest_row] == record)
+    has_reading = (newest_row <= last_row) & (record[newest_row] == record)
     age_s = np.where(has_reading, start_s - start_s[newest_row], np.nan)
     oldest = np.searchsorted(record[reading_row], record[newest_row])
     return CuffSchedule(windows, readings, age_s, age_s < least_age_s(window_s), newest, oldest)
 
 
+def possible_readings(windows: pd.DataFrame) -> pd.DataFrame:
+    """The kept arterial windows, and the last window of each real reading in each record."""
+    labelled = is_cuff_labelled(windows)
+    keys = pd.DataFrame({"record": record_codes(windows), "reading": reading_ids(windows)})
+    is_last = ~keys.duplicated(keep="last").to_numpy()
+    return with_map(windows[np.where(labelled, is_last, windows["stretch"] >= 0)])
+
+
 def draw_readings(
     windows: pd.DataFrame, every_s: float, noise_mmhg: float = 0.0, seed: int = 0
 ) -> pd.DataFrame:
-    """In each record, the first kept window and then the first that comes `every_s` or more after the last.
+    """In each record, the first possible one and then the first that comes `every_s` or more after the last.
 
     SBP and DBP each get their own normal error with an SD of `noise_mmhg`; MAP moves with them.
     """
     if not every_s > 0:
         raise InputError(f"The time between cuff readings is {every_s:g} s. Give more than 0.")
-    windows = windows[windows["stretch"] >= 0]
+    windows = possible_readings(windows)
+    wait_s = every_s * (1 - _EARLY_SHARE * is_cuff_labelled(windows))
     record, start_s = record_codes(windows), windows["start_s"].to_numpy(dtype=float)
     in_order = np.lexsort((start_s, record))
     chosen = []
@@ -91,7 +108,7 @@ def draw_readings(
         times_s, at = start_s[rows], 0
         while at < len(rows):
             chosen.append(rows[at])
-            at = max(at + 1, int(np.searchsorted(times_s, times_s[at] + every_s)))
+            at = max(at + 1, int(np.searchsorted(times_s, times_s[at] + wait_s[rows[at]])))
     readings = windows.iloc[chosen]
     sbp, dbp = np.random.default_rng(seed).normal(0, noise_mmhg, (2, len(readings)))
     return readings.assign(
@@ -102,5 +119,5 @@ def draw_readings(
 def draw_schedule(
     windows: pd.DataFrame, every_s: float, window_s: float, noise_mmhg: float = 0.0, seed: int = 0
 ) -> CuffSchedule:
-    """A reading every `every_s` among the kept `windows`, of which there is at least one."""
+    """A reading every `every_s` among the scorable `windows`, of which there is at least one."""
     return schedule_of(windows, draw_readings(windows, every_s, noise_mmhg, seed), window_s)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bp_unet.model_info import PRESSURES
-from bp_unet.provenance import training_median
+from bp_unet.provenance import median_pressures, training_median
 
 # What outputs call the two naive answers.
 MEDIAN_WORDS, HELD_WORDS = "training median", "last reading held"
@@ -22,6 +22,5 @@ def training_medians(provenance: dict[str, Any], windows: pd.DataFrame) -> np.nd
 
 def cohort_medians(known: pd.DataFrame, windows: pd.DataFrame) -> np.ndarray:
     """The same for estimates that store no median, from the references of the windows `known`."""
-    names = list(PRESSURES)
-    medians = known.groupby("cohort", observed=True)[names].median().rename(index=str)
-    return medians.reindex(windows["cohort"].astype(str)).fillna(known[names].median()).to_numpy(dtype=float)
+    by_cohort = {name: median_pressures(rows) for name, rows in known.groupby("cohort", observed=True)}
+    return training_medians({"median": median_pressures(known), "cohort_medians": by_cohort}, windows)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from bp_unet.inference.predictor import Predictor
 from bp_unet.model_info import PRESSURES
+from bp_unet.scoring.cuff_labels import on_one_clock, reading_weights, scorable_windows
 from bp_unet.scoring.cuff_schedule import VALIDATION_EVERY_S, draw_schedule
 from bp_unet.scoring.naive import HELD_WORDS, MEDIAN_WORDS, training_medians
 from bp_unet.scoring.on_dataset import predict_windows, window_seconds
@@ -24,8 +25,36 @@ def _rounded(sums: np.ndarray) -> dict[str, Any]:
     return {name: round(value, _DECIMALS) if np.isfinite(value) else None for name, value in scores.items()}
 
 
+def _summary(
+    scored: pd.DataFrame, estimate: np.ndarray, naive: np.ndarray, wave_r: np.ndarray
+) -> dict[str, Any]:
+    """The run's score over all subjects, and for each cohort."""
+    subject, identities = pd.factorize(scored["identity"])
+    reference = scored[list(PRESSURES)].to_numpy(dtype=float)
+    sums = score_sums(estimate, reference, naive, wave_r, subject, len(identities), reading_weights(scored))
+    cohorts = scored["cohort"].astype(str).groupby(subject).first().to_numpy()
+    return {
+        **_rounded(sums),
+        "cohorts": {name: _rounded(sums[:, cohorts == name]) for name in sorted(set(cohorts))},
+    }
+
+
+def score_estimates(
+    estimates: pd.DataFrame, windows: pd.DataFrame, provenance: dict[str, Any]
+) -> dict[str, Any]:
+    """As `score_windows`, for SBP, DBP and MAP at hand. A window that `estimates` lacks is unanswered."""
+    scored = scorable_windows(windows)
+    estimate = estimates.reindex(scored.index)[list(PRESSURES)].to_numpy(dtype=float)
+    no_waves = np.full(len(scored), np.nan)
+    return {
+        "naive": MEDIAN_WORDS,
+        **_summary(scored, estimate, training_medians(provenance, scored), no_waves),
+    }
+
+
 def score_windows(predictor: Predictor, dataset: Dataset, windows: pd.DataFrame, most: int) -> dict[str, Any]:
-    """Errors on at most `most` of the kept `windows`. A model that takes readings gets them."""
+    """Errors on at most `most` of `windows`, kept or not. A model that takes readings gets them."""
+    windows = on_one_clock(dataset, scorable_windows(windows))
     readings, naive = None, training_medians(predictor.info.provenance, windows)
     if every_s := CUFF_EVERY_S.get(predictor.info.kind):
         schedule = draw_schedule(windows, every_s, window_seconds(dataset))
@@ -40,13 +69,7 @@ def score_windows(predictor: Predictor, dataset: Dataset, windows: pd.DataFrame,
         estimate[at] = found.pressures
         if found.wave is not None:
             wave_r[at] = wave_correlation(found.wave, found.reference)
-
-    subject, identities = pd.factorize(scored["identity"])
-    reference = scored[list(PRESSURES)].to_numpy(dtype=float)
-    sums = score_sums(estimate, reference, naive, wave_r, subject, len(identities))
-    cohorts = scored["cohort"].astype(str).groupby(subject).first().to_numpy()
     return {
         "naive": MEDIAN_WORDS if readings is None else HELD_WORDS,
-        **_rounded(sums),
-        "cohorts": {name: _rounded(sums[:, cohorts == name]) for name in sorted(set(cohorts))},
+        **_summary(scored, estimate, naive, wave_r),
     }
