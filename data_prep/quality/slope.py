@@ -26,6 +26,7 @@ class SlopeShape:
 
     skew: np.ndarray  # positive where the PPG rises faster than it falls
     sharpness: np.ndarray  # positive where its peaks are narrower than its troughs
+    detail: np.ndarray  # the skew of the overtones alone, which a high-pass filter leaves as it is
     repeats: np.ndarray  # correlation with itself one period later
     overtones: np.ndarray  # 0 for a sine, which half a period later is its own negative
     smoothness: np.ndarray  # correlation with itself one sample later
@@ -35,13 +36,26 @@ class SlopeShape:
     hiss: np.ndarray  # the highest local power of its second difference
     power: np.ndarray  # [rows, steps]
 
+    @property
+    def asymmetry(self) -> np.ndarray:
+        """Skew, sharpness and upright detail together. A filter's phase trades one for another."""
+        return np.sqrt(self.skew**2 + self.sharpness**2 + np.maximum(self.detail, 0) ** 2)
+
 
 def dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return np.einsum("rs,rs->r", a, b)
 
 
+def thinning(fs: float) -> int:
+    """How many samples of the PPG make one of its slope."""
+    return max(1, round(fs / WORKING_FS))
+
+
 def thinned_slope(ppg: np.ndarray, factor: int) -> np.ndarray:
-    """The smoothed slope at 1 / `factor` of the rate, with a largest magnitude of 1 in each row."""
+    """The smoothed slope at 1 / `factor` of the rate, with a largest magnitude of 1 in each row.
+
+    Sample i is centred on sample `factor * i + (3 * factor - 1) / 2` of the PPG.
+    """
     end = ppg.shape[1] // factor * factor
     rise = ppg[:, 2 * factor : end] - ppg[:, : end - 2 * factor]
     slope = sum((rise[:, i::factor] for i in range(1, factor)), rise[:, ::factor])
@@ -51,6 +65,10 @@ def thinned_slope(ppg: np.ndarray, factor: int) -> np.ndarray:
 
 def unit_power(x: np.ndarray) -> np.ndarray:
     return x / (np.sqrt(dot(x, x) / x.shape[1])[:, None] + TINY)
+
+
+def standardised(x: np.ndarray) -> np.ndarray:
+    return unit_power(x - x.mean(axis=1, keepdims=True))
 
 
 def step_power(x: np.ndarray, fs: float) -> np.ndarray:
@@ -72,7 +90,7 @@ def _skew(x: np.ndarray) -> np.ndarray:
     return dot(limited * limited, limited) / x.shape[1]
 
 
-def _autocorrelation(slope: np.ndarray, fs: float) -> np.ndarray:
+def autocorrelation(slope: np.ndarray, fs: float) -> np.ndarray:
     """[rows, lags], up to the length of the slowest beat."""
     samples = slope.shape[1]
     lags = min(round(LONGEST_PERIOD_S * fs), round(LONGEST_LAG * samples))
@@ -82,11 +100,14 @@ def _autocorrelation(slope: np.ndarray, fs: float) -> np.ndarray:
     return sums / (samples - np.arange(lags, dtype=np.float32))
 
 
-def _repeats(lagged: np.ndarray, fs: float) -> np.ndarray:
-    """A slow swing resembles itself at short lags without repeating, so only what follows a dip counts."""
+def at_periods(lagged: np.ndarray, fs: float) -> np.ndarray:
+    """The autocorrelation, with 0 at the lags that cannot be a period.
+
+    A slow swing resembles itself at short lags without repeating, so only what follows a dip counts.
+    """
     after_dip = np.logical_or.accumulate(lagged < 0, axis=1)
     long_enough = np.arange(lagged.shape[1]) >= SHORTEST_PERIOD_S * fs
-    return np.where(after_dip & long_enough, lagged, 0).max(axis=1)
+    return np.where(after_dip & long_enough, lagged, 0)
 
 
 def measure_shape(slope: np.ndarray, fs: float) -> SlopeShape:
@@ -94,12 +115,13 @@ def measure_shape(slope: np.ndarray, fs: float) -> SlopeShape:
     power = step_power(slope, fs)
     level = running_power(power, LEVEL_S)
     median_level = np.sort(level, axis=1)[:, level.shape[1] // 2]
-    lagged = _autocorrelation(slope, fs)
-    repeats = _repeats(lagged, fs)
+    lagged = autocorrelation(slope, fs)
+    repeats = at_periods(lagged, fs).max(axis=1)
     bend, inner = np.diff(slope, 2), slope[:, 1:-1]
     return SlopeShape(
         skew=_skew(slope),
         sharpness=-_skew(unit_power(np.diff(slope))),
+        detail=-_skew(unit_power(bend)),
         repeats=repeats,
         overtones=repeats + lagged.min(axis=1),
         smoothness=lagged[:, 1],

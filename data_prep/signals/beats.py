@@ -69,17 +69,18 @@ def _candidates(rise: np.ndarray, fs: float) -> tuple[np.ndarray, np.ndarray]:
     return row[tall], at[tall]
 
 
-def _strongest(position: np.ndarray, height: np.ndarray, fs: float) -> np.ndarray:
+def _strongest(position: np.ndarray, height: np.ndarray, refractory_s: np.ndarray, fs: float) -> np.ndarray:
     """Which candidates are neither part of a larger upstroke nor the dicrotic wave after one."""
     keep = np.ones(len(position), bool)
+    reach_s = np.maximum(refractory_s, DICROTIC_S)
     for apart in range(1, len(position)):
         # From whole samples, so that no row rounds another way.
         gaps_s = (position[apart:] - position[:-apart]) / fs
-        first = np.flatnonzero(gaps_s < DICROTIC_S)
+        first = np.flatnonzero(gaps_s < reach_s[:-apart])
         if not len(first):
             break
         second, gap_s = first + apart, gaps_s[first]
-        same_upstroke = gap_s < REFRACTORY_S
+        same_upstroke = gap_s < refractory_s[first]
         second_is_taller = height[second] > height[first]
         dicrotic_rise = np.where(gap_s < EARLY_DICROTIC_S, EARLY_DICROTIC_RISE, DICROTIC_RISE)
         dicrotic = height[second] < height[first] * dicrotic_rise
@@ -101,8 +102,11 @@ def _feet(waves: np.ndarray, row: np.ndarray, steepest: np.ndarray, fs: float) -
     return search[np.arange(len(row)), lowest]
 
 
-def find_beats(waves: np.ndarray, fs: float) -> Beats:
-    """Find the upstrokes in each row of finite `waves` [rows, samples], whatever its gain and offset."""
+def find_beats(waves: np.ndarray, fs: float, refractory_s: np.ndarray | float = REFRACTORY_S) -> Beats:
+    """Find the upstrokes in each row of finite `waves` [rows, samples], whatever its gain and offset.
+
+    Of two upstrokes within `refractory_s`, only the taller is a beat. Each row may have its own, up to 1 s.
+    """
     waves = np.atleast_2d(waves)
     half = max(1, round(RISE_S * fs))
     if not len(waves) or waves.shape[1] < 2 * half + 5:
@@ -110,7 +114,9 @@ def find_beats(waves: np.ndarray, fs: float) -> Beats:
     rise = _smoothed_rise(waves, half)
     row, at = _candidates(rise, fs)
     row_spacing = waves.shape[1] + int(fs)  # lays the rows end to end, too far apart to affect each other
-    keep = _strongest(row * row_spacing + at, rise[row, at], fs)
+    keep = _strongest(
+        row * row_spacing + at, rise[row, at], np.broadcast_to(refractory_s, len(waves))[row], fs
+    )
     row, at = row[keep], at[keep]
     steepest = at + half + 1
     return Beats(

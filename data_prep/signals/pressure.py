@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from data_prep.errors import InputError
-from data_prep.signals.beats import find_beats
+from data_prep.signals.beats import REFRACTORY_S, find_beats
 
 MAP_METHODS = ("mean", "formula")
 
@@ -45,13 +45,15 @@ class BeatPressures:
         return np.stack([sbp, dbp, mean, 60 / self.average(self.length_s)], axis=1)
 
 
-def beat_pressures(abp: np.ndarray, fs: float) -> BeatPressures:
+def beat_pressures(
+    abp: np.ndarray, fs: float, refractory_s: np.ndarray | float = REFRACTORY_S
+) -> BeatPressures:
     """Measure each whole beat of `abp` [rows, samples]. A row with an invalid sample has none."""
     abp = np.ascontiguousarray(np.atleast_2d(abp), dtype=np.float32)
     finite = np.isfinite(abp).all(axis=1, keepdims=True)
     if not finite.all():
         abp = np.where(finite, abp, np.float32(0))
-    beats = find_beats(abp, fs)
+    beats = find_beats(abp, fs, refractory_s)
     whole, flat = beats.whole, abp.ravel()
     feet = beats.row * abp.shape[1] + beats.foot
     samples = np.maximum(feet[whole + 1] - feet[whole], 1)
