@@ -126,7 +126,7 @@ def _recording(path: Path, args: argparse.Namespace) -> None:
 
 
 def _records(path: Path, refs: list["RecordRef"], args: argparse.Namespace) -> None:
-    from data_prep.prepare.sources import long_name
+    from data_prep.prepare.entry import long_name
     from data_prep.readers import read_record
 
     rows, failures, options = [], [], read_options(args)

@@ -12,6 +12,7 @@ from data_prep.errors import InputError
 EXAMPLE = """\
   bp-unet prepare recordings/ --out dataset/
   bp-unet prepare icu/ theatre/ --out dataset/ --splits splits.csv max_windows=2000
+  bp-unet prepare wearable/ --out dataset/ --labels labels.csv --people people.csv
   bp-unet prepare Part_1.mat --out dataset/ preset=facchin2022
 
 settings (the first value is the default):
@@ -25,6 +26,7 @@ settings (the first value is the default):
   window_step=null        samples from one window to the next; null is a whole window
   map_method=mean|formula
   max_windows=null        the most windows to keep of one subject
+  label_reach_s=30        how far each side of its time a cuff reading labels the PPG
   val_share=0.15  test_share=0.15  seed=0
   split_by=subject|window window leaks patients, and exists only to reproduce papers"""
 
@@ -34,6 +36,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("sources", nargs="+", metavar="SOURCE", help="a folder of recordings, a recording, or key=value")
     add("--out", type=Path, required=True, metavar="DATASET", help="folder to write, or to resume")
     add("--overwrite", action="store_true", help="replace a data set that is already there")
+    add(
+        "--labels",
+        type=Path,
+        metavar="TABLE",
+        help="cuff readings: record or subject, sbp, dbp, and any time",
+    )
+    add("--people", type=Path, metavar="TABLE", help="table of subject, then age, sex or any other columns")
     add("--splits", nargs="+", action="extend", default=[], metavar="CSV", help="tables of subject,split")
     add("--all-test", action="store_true", help="put every subject in test, for an outside cohort")
     add("--subjects", type=Path, metavar="CSV", help="table of record,subject")
@@ -70,6 +79,8 @@ def run(args: argparse.Namespace) -> None:
         naming=Naming(args.cohort, args.subjects, args.subject_pattern),
         split_tables=[Path(word) for word in args.splits if not _is_setting(word)],
         all_test=args.all_test,
+        labels=args.labels,
+        people=args.people,
     )
     if not job.sources:
         raise InputError("No SOURCE is given. Name a folder of recordings before the options.")

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from data_prep.errors import InputError
-from data_prep.prepare.split_table import _SUBJECT, _ids
+from data_prep.text.ids import SUBJECT_HEADINGS, ids_of
 from data_prep.text.tables import Table, read_table
 
 NOT_LISTED = -1
@@ -42,15 +42,15 @@ def _matches(table: Table, records: pd.DataFrame) -> list[list[int]]:
 
     columns = []
     if "subject" in table:
-        columns.append([by_subject.get(name, set()) for name in _ids(table, "subject")])
+        columns.append([by_subject.get(name, set()) for name in ids_of(table, "subject")])
     if "record" in table:
-        columns.append([named_record(name) for name in _ids(table, "record")])
+        columns.append([named_record(name) for name in ids_of(table, "record")])
     return [sorted(set.intersection(*named)) for named in zip(*columns, strict=True)]
 
 
 def _fold_numbers(table: Table) -> np.ndarray:
     """Each row's fold from 0. Labels are put in order as numbers if all are numbers, and else as text."""
-    labels = pd.Series(_ids(table, "fold"))
+    labels = pd.Series(ids_of(table, "fold"))
     numbers = pd.to_numeric(labels, errors="coerce")
     return pd.factorize(numbers if numbers.notna().all() else labels.str.casefold(), sort=True)[0]
 
@@ -72,7 +72,9 @@ def _notes(table: Table, column: str, unmatched: np.ndarray, fold: np.ndarray) -
 
 def read_fold_table(path: Path, records: pd.DataFrame) -> FoldTable:
     """Join the table at `path` to `Dataset.records`. All records of one subject must be in one fold."""
-    table = read_table(path, ["fold"], {"subject": _SUBJECT, "record": ("recording", "file", "filename")})
+    table = read_table(
+        path, ["fold"], {"subject": SUBJECT_HEADINGS, "record": ("recording", "file", "filename")}
+    )
     column = next((name for name in ("record", "subject") if name in table), None)
     if column is None:
         raise InputError(

@@ -9,7 +9,7 @@ import h5py
 
 from data_prep.atomic import atomic_file
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST, INDEX, SHARDS, SPLIT_TABLE, UNFINISHED = (
     "manifest.json",
     "index.h5",

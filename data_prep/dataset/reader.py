@@ -17,12 +17,14 @@ from data_prep.dataset.format import (
     FORMAT_VERSION,
     INDEX,
     MANIFEST,
+    SAMPLE_BYTES,
     SPLITS,
     UNFINISHED,
     sha256_of,
     shard_name,
 )
 from data_prep.errors import InputError
+from data_prep.people import PERSON_FIELDS
 
 _REPAIR = "Copy the data set again, or run `bp-unet prepare` with --overwrite."
 
@@ -56,6 +58,7 @@ class Dataset:
             self.ppg_filter = str(settings["filter"])
             self.map_method = str(settings["map_method"])
             self.split_by = str(settings["split_by"])
+            self.reference = str(self.manifest.get("reference", "arterial"))  # or "cuff", or "both"
             shards = self.manifest["shards"]
             self._files = {INDEX: self.manifest["index"]} | {shard_name(n): s for n, s in enumerate(shards)}
             sizes = {name: int(entry["bytes"]) for name, entry in self._files.items()}
@@ -96,11 +99,12 @@ class Dataset:
                 report(done, len(self._files))
 
     def _table(self, name: str) -> dict[str, np.ndarray]:
+        """The columns of a table of the index; none, if an older format lacks it."""
         self._check(INDEX)
         with self._open(INDEX) as raw, h5py.File(raw, "r") as file:
             return {
                 key: column.asstr()[:] if column.dtype.kind == "O" else column[:]
-                for key, column in file[name].items()
+                for key, column in file.get(name, {}).items()
             }
 
     @cached_property
@@ -110,10 +114,46 @@ class Dataset:
 
     @cached_property
     def records(self) -> pd.DataFrame:
-        """identity, cohort, subject, record."""
+        """identity, cohort, subject, record, times_known, and start_unix_s, which is NaN where unknown."""
         table = self._table("records")
         owners = self.subjects.iloc[table["subject"]].drop(columns="split").reset_index(drop=True)
-        return owners.assign(record=table["name"])
+        return owners.assign(
+            record=table["name"],
+            times_known=table["times_known"] if "times_known" in table else self._times_known_by_notes(table),
+            start_unix_s=table.get("start_unix_s", np.nan),
+        )
+
+    def _times_known_by_notes(self, records: dict[str, np.ndarray]) -> list[bool]:
+        """Format 1 says only in a note that a record's times are made up."""
+        made_up = {
+            name.rpartition("/")[2]
+            for note, names in self.manifest.get("notes", {}).items()
+            if "times are not real" in note
+            for name in names
+        }
+        return [name.rpartition("/")[2] not in made_up for name in records["name"]]
+
+    @cached_property
+    def readings(self) -> pd.DataFrame:
+        """identity, record, time_s, sbp, dbp, map of each cuff reading, indexed as `windows().reading` says.
+
+        `record` is the first that it labels. `time_s` is NaN without a time, and `map` if the cuff gave none.
+        """
+        table = self._table("readings")
+        owners = self.records.iloc[table.get("record", np.empty(0, int))][["identity", "record"]]
+        values = {name: table.get(name, np.empty(0)) for name in ("time_s", "sbp", "dbp", "map")}
+        return owners.reset_index(drop=True).assign(**values).rename_axis("reading")
+
+    @cached_property
+    def people(self) -> pd.DataFrame:
+        """age, sex, height_cm, weight_kg and bmi as numbers, then the user's other columns, by identity.
+
+        A subject of whom nothing is known has no row.
+        """
+        table, names = self._table("people"), self._table("people_columns").get("name", PERSON_FIELDS)
+        columns = {name: table.get(str(number), np.nan) for number, name in enumerate(names)}
+        people = pd.DataFrame(columns, index=pd.Index(self.subjects.identity))
+        return people.where(people != "").dropna(how="all")
 
     @cached_property
     def _marks(self) -> dict[tuple[str, str], np.ndarray]:
@@ -133,9 +173,10 @@ class Dataset:
 
     @cached_property
     def stretches(self) -> pd.DataFrame:
-        """identity, record, start_s, samples, has_ecg, indexed by stretch: signal that is good throughout."""
+        """identity, record, start_s, samples, has_ecg, has_abp of each stretch of good signal."""
         table = self._table("stretches")
         facts = {name: table[name] for name in ("start_s", "samples", "has_ecg")}
+        facts["has_abp"] = table["abp_byte"] >= 0
         return pd.DataFrame(self._names(table["record"], ("identity", "record")) | facts)
 
     @cached_property
@@ -146,6 +187,8 @@ class Dataset:
         columns["start_s"] = table["start_s"]
         columns["reason"] = pd.Categorical.from_codes(table["reason"], self._table("reasons")["name"])
         columns |= {name: table[name] for name in ("stretch", "offset", "sbp", "dbp", "map", "lag_s")}
+        for name, in_format_1 in (("reading", -1), ("samples", self.window_samples)):
+            columns[name] = table.get(name, np.full(len(table["record"]), in_format_1, np.int32))
         return pd.DataFrame(columns, copy=False)
 
     def windows(self, split: str = "all") -> pd.DataFrame:
@@ -163,7 +206,7 @@ class Dataset:
     def read(
         self, stretch: int, start: int = 0, stop: int | None = None, channels: Sequence[str] = ("ppg", "abp")
     ) -> np.ndarray:
-        """float32 [channels, samples] of a stretch, cut short at its end. ECG is NaN where it has none."""
+        """float32 [channels, samples] of a stretch, cut short at its end. A channel it lacks is NaN."""
         if stretch < 0 or start < 0:
             raise IndexError(f"no signal at stretch {stretch}, sample {start}; a rejected window has none")
         shard, samples, *bytes_in = self._places[stretch].tolist()
@@ -175,7 +218,7 @@ class Dataset:
                 if first < 0:
                     signal[:] = np.nan
                     continue
-                file.seek(first + 4 * start)
+                file.seek(first + SAMPLE_BYTES * start)
                 if file.readinto(signal.data) != signal.nbytes:
                     raise InputError(f"{file.name} is damaged: it ends early. {_REPAIR}")
         return signals

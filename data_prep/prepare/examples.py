@@ -4,7 +4,7 @@ import zlib
 
 import numpy as np
 
-from data_prep.prepare.windowing import WINDOW, WindowedBlock
+from data_prep.prepare.window_rows import WINDOW, WindowedBlock
 from data_prep.signals.resample import FS
 
 PER_REASON = 4
@@ -30,7 +30,8 @@ def examples_of(windowed: WindowedBlock, samples: int, each: int = 1) -> np.ndar
         count = min(each, len(windows))
         for window in windows[((np.arange(count) + 0.5) * len(windows) / count).astype(int)]:
             start = round((window["start_s"] - windowed.block.start_s) * FS)
-            ppg, abp = windowed.block.ppg[start : start + samples], np.full(samples, np.nan)
+            ppg, abp = np.full((2, samples), np.nan, np.float32)
+            ppg[: window["samples"]] = windowed.block.ppg[start : start + window["samples"]]
             if windowed.block.abp is not None:
                 shifted = start - round(np.nan_to_num(window["lag_s"]) * FS)
                 abp = windowed.block.abp.take(np.arange(shifted, shifted + samples), mode="clip")

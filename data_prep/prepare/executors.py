@@ -53,7 +53,7 @@ def _in_pool(tasks: Sequence[Task], workers: int) -> Iterator[Task]:
 
 
 def _write_shard_remotely(task: Task) -> None:
-    for path in (task.shard.parent, task.refs[0].path.parent):
+    for path in (task.shard.parent, task.entries[0].ref.path.parent):
         if not path.exists():
             raise OSError(f"a Dask worker cannot see {path}. Put SOURCE and --out on a shared file system.")
     write_shard(task)

@@ -6,7 +6,7 @@ of the first sample there, and whether it is `joined` to the window before. The 
 1. Line up all windows by subject, record and time, and thin them to `max_windows`.
 2. Give each window its split.
 3. Merge joined windows into stretches, and work out at which byte of which shard each stretch begins.
-4. Replace texts by row numbers, so that a table of millions of windows holds only numbers.
+4. Replace texts and cuff readings by row numbers, so that millions of windows take little room.
 """
 
 from pathlib import Path
@@ -17,6 +17,8 @@ import numpy as np
 from data_prep.dataset.format import CHANNELS, SAMPLE_BYTES, SPLITS, writing_hdf5
 from data_prep.prepare.cap import within_cap
 from data_prep.prepare.examples import as_table
+from data_prep.prepare.labels.readings import number_readings
+from data_prep.prepare.people_table import people_columns
 from data_prep.prepare.roster import Roster
 from data_prep.prepare.settings import Settings
 
@@ -32,7 +34,9 @@ def _shuffled_splits(count: int, settings: Settings) -> np.ndarray:
     return np.select([in_test, in_val], [SPLITS.index("test"), SPLITS.index("val")], SPLITS.index("train"))
 
 
-def locate(shard: np.ndarray, position: np.ndarray, groups_by_shard: list[np.ndarray]) -> Columns:
+def locate(
+    shard: np.ndarray, position: np.ndarray, has_ecg: np.ndarray, groups_by_shard: list[np.ndarray]
+) -> Columns:
     """The HDF5 group that holds each `position` of each `shard`, and the byte of it in each channel."""
     groups = np.concatenate(groups_by_shard)
     group_shard = np.repeat(np.arange(len(groups_by_shard)), [len(of_shard) for of_shard in groups_by_shard])
@@ -46,13 +50,13 @@ def locate(shard: np.ndarray, position: np.ndarray, groups_by_shard: list[np.nda
     first = position - groups[group, 0]
     places = {"shard": shard, "group": (group - first_group_of_shard).astype(np.int32), "first": first}
     for column, channel in enumerate(CHANNELS, 1):
-        places[f"{channel}_byte"] = groups[group, column] + SAMPLE_BYTES * first
+        group_byte = groups[group, column]
+        places[f"{channel}_byte"] = np.where(group_byte < 0, -1, group_byte + SAMPLE_BYTES * first)
+    places["ecg_byte"][~has_ecg] = -1
     return places
 
 
-def _stretches(
-    windows: np.ndarray, record: np.ndarray, roster: Roster, window_samples: int
-) -> tuple[Columns, Columns]:
+def _stretches(windows: np.ndarray, record: np.ndarray, roster: Roster) -> tuple[Columns, Columns]:
     """The table of stretches, and the columns that point from each window into it."""
     kept = windows["reason"] == b""
     opens = kept & ~windows["joined"]
@@ -62,11 +66,10 @@ def _stretches(
     table = {
         "record": record[opens],
         "start_s": windows["start_s"][opens],
-        "samples": windows["position"][closes] + window_samples - position,
+        "samples": windows["position"][closes] + windows["samples"][closes] - position,
         "has_ecg": windows["has_ecg"][opens],
-        **locate(shard, position, roster.groups),
     }
-    table["ecg_byte"][~table["has_ecg"]] = -1
+    table |= locate(shard, position, table["has_ecg"], roster.groups)
 
     stretch = np.where(kept, np.cumsum(opens) - 1, -1)
     offset = np.where(kept, windows["position"] - position[stretch], 0)
@@ -100,7 +103,9 @@ def build_tables(roster: Roster, settings: Settings) -> dict[str, Columns]:
     else:
         split = np.array([SPLITS.index(subject.split) for subject in subjects])[owner[record]]
 
-    stretches, into_stretches = _stretches(windows, record, roster, settings.window_samples)
+    stretches, into_stretches = _stretches(windows, record, roster)
+    readings, reading = number_readings(roster.records, record, windows["reading"])
+    people = people_columns(subjects)
     reason_names, reason = _coded_reasons(windows["reason"])
     return {
         "subjects": {
@@ -111,7 +116,13 @@ def build_tables(roster: Roster, settings: Settings) -> dict[str, Columns]:
             "subject": owner,
             "name": np.array([r.name for r in roster.records], object),
             "marks": np.array([len(r.marks) for r in roster.records]),
+            "times_known": np.array([r.outcome.times_known for r in roster.records]),
+            "start_unix_s": np.array([r.start_unix_s for r in roster.records]),
         },
+        "readings": readings,
+        # Numbered, because a user's heading may hold a slash, which HDF5 would take for a group.
+        "people": {str(number): column for number, column in enumerate(people.values())},
+        "people_columns": {"name": np.array(list(people), object)},
         "fingerprints": {"mark": np.concatenate([r.marks for r in roster.records])},
         "reasons": {"name": reason_names},
         "examples": as_table(roster.examples),
@@ -120,8 +131,9 @@ def build_tables(roster: Roster, settings: Settings) -> dict[str, Columns]:
             "record": record,
             "split": split.astype(np.int8),
             "reason": reason,
+            "reading": reading,
             **into_stretches,
-            **{name: windows[name] for name in ("start_s", "sbp", "dbp", "map", "lag_s")},
+            **{name: windows[name] for name in ("start_s", "samples", "sbp", "dbp", "map", "lag_s")},
         },
     }
 

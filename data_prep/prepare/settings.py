@@ -21,6 +21,7 @@ _RULES = {
     "split_by": one_of("subject", "window"),
     "val_share": number(0, 1),
     "seed": whole(0),
+    "label_reach_s": number(5, 3600),
 }
 # These only label and thin the windows, so shards made under other values of them are still good.
 _AFTER_SHARDS = ("max_windows", "split_by", "val_share", "test_share", "seed")
@@ -40,6 +41,7 @@ class Settings:
     val_share: float = 0.15
     test_share: float = 0.15
     seed: int = 0
+    label_reach_s: float = 30.0  # each side of a timed cuff reading; a cuff takes about as long to measure
 
     def __post_init__(self) -> None:
         check(vars(self), _RULES)

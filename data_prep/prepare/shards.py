@@ -2,32 +2,37 @@
 
 import hashlib
 import json
+import math
 import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 
 from data_prep.atomic import atomic_file
-from data_prep.dataset.format import CHANNELS, sha256_of, writing_hdf5
+from data_prep.dataset.format import sha256_of, writing_hdf5
 from data_prep.errors import InputError
+from data_prep.prepare.entry import Entry
 from data_prep.prepare.examples import examples_of, no_examples, pool
+from data_prep.prepare.labels.placing import Labels, Placed, place_readings, unix_seconds
+from data_prep.prepare.labels.windows import cuff_windowed_blocks
 from data_prep.prepare.settings import Settings
-from data_prep.prepare.windowing import WINDOW, WindowedBlock, windowed_blocks
-from data_prep.readers import ReadOptions, RecordRef, read_record
+from data_prep.prepare.shard_file import ShardWriter
+from data_prep.prepare.window_rows import MIN_SAMPLES, WINDOW, WindowedBlock
+from data_prep.prepare.windowing import windowed_blocks
+from data_prep.readers import ReadOptions, read_record
+from data_prep.recording import Recording
 from data_prep.signals.fingerprint import merge
-
-_GROUP_SAMPLES = 2**18  # short records are gathered to this size, since each HDF5 dataset costs a write
 
 
 @dataclass(frozen=True)
 class Task:
-    refs: tuple[RecordRef, ...]
+    entries: tuple[Entry, ...]
     options: ReadOptions
     settings: Settings
+    labels: Labels | None
     shard: Path
     receipt: Path
     key: str  # changes with anything that would change the shard
@@ -35,15 +40,28 @@ class Task:
 
 @dataclass
 class Outcome:
-    """What became of one record. With `error` and no windows it was skipped."""
+    """What became of one record. With no windows it was skipped: for `error`, or else for lack of a label."""
 
     subject: str | None = None
     id_space: str | None = None
     simulated: bool = False
+    split: str | None = None
+    person: dict[str, float | str] = field(default_factory=dict)
+    times_known: bool = True
+    start_unix_s: float = math.nan
+    has_abp: bool = False
+    readings: list[Placed] = field(default_factory=list)
     windows: int = 0
     marks: int = 0
+    opening: str = ""  # a hash of its first kept PPG, which finds copies that are too short to have marks
     notes: list[str] = field(default_factory=list)
     error: str = ""
+
+    def describe(self, recording: Recording) -> None:
+        self.subject, self.id_space, self.split = recording.subject, recording.id_space, recording.split
+        self.simulated, self.person, self.notes = recording.simulated, recording.person, recording.notes
+        self.times_known, self.start_unix_s = recording.times_known, unix_seconds(recording.start_time)
+        self.has_abp = "abp" in recording.channels
 
 
 @dataclass(frozen=True)
@@ -52,7 +70,7 @@ class Receipt:
     outcomes: list[Outcome]
     windows: np.ndarray  # of WINDOW, record after record; `position` counts through the whole shard
     marks: np.ndarray
-    groups: np.ndarray  # [groups, 4]: first position, then the byte offset of each channel or -1
+    groups: np.ndarray  # as `ShardWriter.finish` gives them
     examples: np.ndarray
 
 
@@ -60,49 +78,39 @@ def digest(value: Any) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True, default=str).encode()).hexdigest()
 
 
-class _Signals:
-    """Appends signal to a shard as groups /0, /1, ... of contiguous datasets."""
-
-    def __init__(self, file: h5py.File) -> None:
-        self.file, self.samples = file, 0
-        self.groups: list[list[int]] = []
-        self._held: list[dict[str, np.ndarray]] = []
-        self._written = 0
-
-    def add(self, signals: dict[str, np.ndarray]) -> None:
-        if not len(signals.get("ppg", ())):
-            return
-        if self._held and self._held[0].keys() != signals.keys():
-            self.flush()
-        self._held.append(signals)
-        self.samples += len(signals["ppg"])
-        if self.samples - self._written >= _GROUP_SAMPLES:
-            self.flush()
-
-    def flush(self) -> None:
-        if not self._held:
-            return
-        group, offsets = self.file.create_group(str(len(self.groups))), {}
-        for name in self._held[0]:
-            values = np.concatenate([signals[name] for signals in self._held], dtype="<f4")
-            offsets[name] = group.create_dataset(name, data=values).id.get_offset()
-        self.groups.append([self._written, *(offsets.get(name, -1) for name in CHANNELS)])
-        self._held, self._written = [], self.samples
-
-
-def _read(ref: RecordRef, task: Task, outcome: Outcome) -> Iterator[WindowedBlock]:
-    """The record's blocks, as far as it can be read. Errors in writing them do not pass through here."""
-    try:
-        recording = read_record(ref, task.options)
-        outcome.subject, outcome.id_space = recording.subject, recording.id_space
-        outcome.simulated, outcome.notes = recording.simulated, recording.notes
+def _windowed(entry: Entry, task: Task, outcome: Outcome) -> Iterator[WindowedBlock]:
+    """Labelled by the table where it has readings for this record, and else by the record's own ABP."""
+    required = ("ppg", "abp") if task.labels is None else ("ppg",)
+    recording = read_record(entry.ref, task.options, ("ppg", "abp", "ecg", "acc"), required)
+    outcome.describe(recording)
+    if task.labels is not None:
+        outcome.readings = place_readings(task.labels, entry, recording, task.settings.label_reach_s)
+    if outcome.readings:
+        yield from cuff_windowed_blocks(recording, outcome.readings, task.settings)
+    elif outcome.has_abp:
         yield from windowed_blocks(recording, task.settings)
+        if not outcome.windows:
+            raise InputError(
+                f"{entry.ref.path}: too short: no continuous signal as long as a window "
+                f"({task.settings.window_samples} samples at 125 Hz) plus the lag. "
+                "Give longer recordings, or a smaller window_samples."
+            )
+
+
+def _as_far_as_readable(entry: Entry, task: Task, outcome: Outcome) -> Iterator[WindowedBlock]:
+    """The record's blocks. An error in reading goes into `outcome`; one in writing does not pass here."""
+    try:
+        for windowed in _windowed(entry, task, outcome):
+            outcome.windows += len(windowed.windows)
+            if not outcome.opening and len(ppg := windowed.signals.get("ppg", np.empty(0))):
+                outcome.opening = hashlib.sha256(ppg[:MIN_SAMPLES].tobytes()).hexdigest()[:16]
+            yield windowed
     except MemoryError:
         raise
     except InputError as error:
         outcome.error = str(error)
     except Exception as error:  # among thousands of files, one that trips a parser must not end the run
-        outcome.error = f"{ref.path}: could not be prepared ({type(error).__name__}: {error})"
+        outcome.error = f"{entry.ref.path}: could not be prepared ({type(error).__name__}: {error})"
 
 
 def write_shard(task: Task) -> None:
@@ -113,38 +121,35 @@ def write_shard(task: Task) -> None:
     samples = task.settings.window_samples
     examples = no_examples(samples)
     with writing_hdf5(task.shard) as file:
-        signals = _Signals(file)
-        for ref in task.refs:
+        writer = ShardWriter(file)
+        for entry in task.entries:
             outcome, record_marks = Outcome(), []
-            for windowed in _read(ref, task, outcome):
-                windowed.windows["position"] += signals.samples
-                signals.add(windowed.signals)
+            for windowed in _as_far_as_readable(entry, task, outcome):
+                windowed.windows["position"] += writer.samples
+                writer.add(windowed.signals)
                 windows.append(windowed.windows)
                 record_marks.append(windowed.marks)
                 examples = pool(examples, examples_of(windowed, samples))
-                outcome.windows += len(windowed.windows)
             marks.append(merge(record_marks))
             outcome.marks = len(marks[-1])
-            if not (outcome.windows or outcome.error):
-                outcome.error = (
-                    f"{ref.path}: too short: no continuous signal as long as a window "
-                    f"({samples} samples at 125 Hz) plus the lag. "
-                    "Give longer recordings."
-                )
-            outcomes.append(vars(outcome))
-        signals.flush()
+            outcomes.append(outcome)
+        groups = writer.finish()
     with atomic_file(task.receipt) as scratch, scratch.open("wb") as out:
         np.savez(
             out,
             key=task.key,
             sha256=sha256_of(task.shard),
             bytes=task.shard.stat().st_size,
-            outcomes=np.frombuffer(json.dumps(outcomes).encode(), np.uint8),
+            outcomes=np.frombuffer(json.dumps(outcomes, default=_as_json).encode(), np.uint8),
             windows=np.concatenate(windows),
             examples=examples,
             marks=np.concatenate(marks),
-            groups=np.array(signals.groups, np.int64).reshape(-1, 1 + len(CHANNELS)),
+            groups=groups,
         )
+
+
+def _as_json(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) else vars(value)
 
 
 def is_done(task: Task) -> bool:
@@ -158,6 +163,9 @@ def is_done(task: Task) -> bool:
 
 def read_receipt(task: Task) -> Receipt:
     with np.load(task.receipt) as receipt:
-        outcomes = [Outcome(**values) for values in json.loads(receipt["outcomes"].tobytes())]
+        outcomes = [
+            Outcome(**values | {"readings": [Placed(**reading) for reading in values["readings"]]})
+            for values in json.loads(receipt["outcomes"].tobytes())
+        ]
         arrays = {name: receipt[name] for name in ("windows", "marks", "groups", "examples")}
         return Receipt(str(receipt["sha256"]), outcomes, **arrays)

@@ -1,7 +1,8 @@
-"""Which split each subject is in: as a table says, or else by its id and the seed alone."""
+"""Which split each subject is in: as a table or its files say, or else by its id and the seed alone."""
 
 import hashlib
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -22,6 +23,8 @@ class Subject:
     kept: int = 0  # windows
     split: str = ""
     found_in: dict[str, str] = field(default_factory=dict)  # a SOURCE's own table -> the split it gives
+    published: dict[str, str] = field(default_factory=dict)  # a split that its files are in -> one such file
+    facts: dict[str, float | str] = field(default_factory=dict)  # age, sex and the like
 
     @property
     def spellings(self) -> tuple[str, ...]:
@@ -58,7 +61,7 @@ def split_at(position: float, settings: Settings) -> str:
     return "val" if position < settings.test_share + settings.val_share else "train"
 
 
-def _stated(subject: Subject, given: dict[str, str]) -> str:
+def _in_a_table(subject: Subject, given: dict[str, str]) -> str:
     for name in subject.spellings:
         if name in given:
             return given[name]
@@ -66,6 +69,26 @@ def _stated(subject: Subject, given: dict[str, str]) -> str:
         claims = " and ".join(f"{split} in {table}" for table, split in subject.found_in.items())
         raise InputError(f"{subject.identity} is one patient, but is {claims}. Settle it with --splits.")
     return next(iter(subject.found_in.values()), "")
+
+
+def _as_published(subject: Subject) -> str:
+    if len(subject.published) > 1:
+        claims = " and ".join(f"{split} in {file}" for split, file in subject.published.items())
+        raise InputError(f"{subject.identity} is one patient, but is {claims}. Settle it with --splits.")
+    return next(iter(subject.published), "")
+
+
+def _val_from_train(published: list[Subject], settings: Settings) -> list[str]:
+    """A published split often has no val. It is then drawn from train, so that test stays as published."""
+    train = [subject for subject in published if subject.split == "train" and subject.kept]
+    if len(train) < 2 or not settings.val_share or any(subject.split == "val" for subject in published):
+        return []
+    train.sort(key=lambda subject: _position(subject.subject, settings.seed))
+    below_share = sum(_position(subject.subject, settings.seed) < settings.val_share for subject in train)
+    moved = min(max(below_share, 1), len(train) - 1)
+    for subject in train[:moved]:
+        subject.split = "val"
+    return [f"the published split has no val, so the seed moved {moved} of its {len(train)} in train there."]
 
 
 def _fill_empty_splits(usable: list[Subject], seeded: list[Subject], settings: Settings) -> list[str]:
@@ -80,10 +103,10 @@ def _fill_empty_splits(usable: list[Subject], seeded: list[Subject], settings: S
         )
     warnings = []
     for split in wanted:
-        taken = [subject.split for subject in usable]
+        taken = Counter(subject.split for subject in usable)
         if split in taken:
             continue
-        spare = [subject for subject in seeded if taken.count(subject.split) > 1]
+        spare = [subject for subject in seeded if taken[subject.split] > 1]
         if not spare:
             warnings.append(f"no subject is in {split}. Assign one with --splits.")
             continue
@@ -99,24 +122,31 @@ def _fill_empty_splits(usable: list[Subject], seeded: list[Subject], settings: S
 
 def assign_splits(
     subjects: list[Subject], given: dict[str, str], settings: Settings
-) -> tuple[int, list[str]]:
-    """Set each subject's split. Returns how many the seed decided, and warnings."""
+) -> tuple[list[str], list[str]]:
+    """Set each subject's split. Returns what besides tables decided any, and warnings."""
     if given and not any(name in given for subject in subjects for name in subject.spellings):
         raise InputError(
             f"--splits names none of the subjects. It has {next(iter(given))!r}, and they are written like "
             f"{subjects[0].subject!r} or {subjects[0].identity!r}."
         )
-    seeded = []
+    published, seeded = [], []
     for subject in subjects:
-        subject.split = _stated(subject, given)
-        if not subject.split:
+        if split := _in_a_table(subject, given):
+            subject.split = split
+        elif split := _as_published(subject):
+            subject.split = split
+            published.append(subject)
+        else:
             subject.split = split_at(_position(subject.subject, settings.seed), settings)
             seeded += [subject] if subject.kept else []
     usable = [subject for subject in subjects if subject.kept]
-    warnings = _fill_empty_splits(usable, seeded, settings) if seeded else []
-    if seeded and (given or any(subject.found_in for subject in subjects)):
+    warnings = _val_from_train(published, settings)
+    if seeded:
+        warnings += _fill_empty_splits(usable, seeded, settings)
+    if seeded and (given or published or any(subject.found_in for subject in subjects)):
         warnings.append(
             f"{len(seeded)} of {len(usable)} subjects, such as {seeded[0].identity}, are in no split table "
             "and were split by the seed."
         )
-    return len(seeded), warnings
+    deciders = {"the published split": published, f"seed {settings.seed}": seeded}
+    return [name for name, decided in deciders.items() if decided], warnings

@@ -22,25 +22,31 @@ def _at_125_hz(x: np.ndarray, fs: float) -> np.ndarray:
     return y
 
 
-def _joined(blocks: list[Block]) -> Block:
-    def joined(role: str) -> np.ndarray | None:
-        parts = [getattr(block, role) for block in blocks]
-        if all(part is None for part in parts):
-            return None
-        filled = [
-            np.full(len(block.ppg), np.nan) if part is None else part
-            for block, part in zip(blocks, parts, strict=True)
-        ]
-        return _at_125_hz(np.concatenate(filled, dtype=np.float32), blocks[0].fs)
+def _joined_signal(blocks: list[Block], role: str) -> np.ndarray | None:
+    """One role of blocks that continue each other, at 125 Hz. It is NaN in those that lack it."""
+    signals = [getattr(block, role) for block in blocks]
+    example = next((signal for signal in signals if signal is not None), None)
+    if example is None:
+        return None
+    filled = [
+        np.full((len(block.ppg), *example.shape[1:]), np.nan) if signal is None else signal
+        for block, signal in zip(blocks, signals, strict=True)
+    ]
+    joined, fs = np.concatenate(filled, dtype=np.float32), blocks[0].fs
+    if joined.ndim == 1:
+        return _at_125_hz(joined, fs)
+    return np.stack([_at_125_hz(axis, fs) for axis in joined.T], axis=1)
 
-    ppg = joined("ppg")
+
+def _joined(blocks: list[Block]) -> Block:
+    ppg, abp, ecg, acc = (_joined_signal(blocks, role) for role in ("ppg", "abp", "ecg", "acc"))
     assert ppg is not None
-    return Block(blocks[0].start_s, FS, ppg, joined("abp"), joined("ecg"))
+    return Block(blocks[0].start_s, FS, ppg, abp, ecg, acc)
 
 
 def _cut(block: Block, start: int, stop: int) -> Block:
-    abp, ecg = (None if x is None else x[start:stop] for x in (block.abp, block.ecg))
-    return Block(block.start_s + start / block.fs, block.fs, block.ppg[start:stop], abp, ecg)
+    abp, ecg, acc = (None if x is None else x[start:stop] for x in (block.abp, block.ecg, block.acc))
+    return Block(block.start_s + start / block.fs, block.fs, block.ppg[start:stop], abp, ecg, acc)
 
 
 def resampled_blocks(blocks: Iterable[Block]) -> Iterator[Block]:

@@ -28,7 +28,7 @@ def rows_of(dataset, windows, channel):
 )
 def test_windows_point_at_their_own_signal_and_labels(prepared, write_npz, tmp_path, monkeypatch, settings):
     monkeypatch.setattr("data_prep.signals.blocks.BLOCK_S", 100)
-    monkeypatch.setattr("data_prep.prepare.shards._GROUP_SAMPLES", 20_000)
+    monkeypatch.setattr("data_prep.prepare.shard_file._GROUP_SAMPLES", 20_000)
     record = simulate_record(0, 400, artefacts=1)
     ecg = np.where(np.arange(50_000) < 30_000, record.ecg, np.nan)
     path = write_npz(tmp_path / "a" / "r.npz", 0, ppg=record.ppg, abp=record.abp, ecg=ecg)
@@ -117,7 +117,7 @@ def flip_a_byte(path):
         ("manifest.json", lambda path: path.write_text("{"), "damaged"),
         ("manifest.json", lambda path: path.write_text("[]"), "damaged"),
         ("manifest.json", lambda path: path.unlink(), "not a data set"),
-        ("manifest.json", lambda path: path.write_text(json.dumps({"format_version": 2})), "Upgrade"),
+        ("manifest.json", lambda path: path.write_text(json.dumps({"format_version": 99})), "Upgrade"),
     ],
 )
 def test_damage_is_named(sim_dataset, tmp_path, refused, name, damage, said):

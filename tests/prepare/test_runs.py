@@ -6,13 +6,15 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from filelock import FileLock
 
 from bp_unet.cli.main import main
+from data_prep.atomic import output_lock
 from data_prep.dataset.reader import Dataset
 from data_prep.errors import InputError
 from data_prep.prepare import shards
@@ -88,7 +90,7 @@ def test_a_scheduler_that_does_not_answer(source, tmp_path, refused, monkeypatch
 def test_kill_9_then_the_same_command_gives_the_same_bytes(prepared, source, tmp_path, capsys):
     stall = (
         "import time; read = data_prep.prepare.shards.read_record\n"
-        "def slow(ref, how): time.sleep(99 * (ref.path.parent.name > 'case3')); return read(ref, how)\n"
+        "def slow(ref, *how): time.sleep(99 * (ref.path.parent.name > 'case3')); return read(ref, *how)\n"
         "data_prep.prepare.shards.read_record = slow"
     )
     out = tmp_path / "killed"
@@ -164,9 +166,30 @@ def test_a_second_run_does_nothing_or_says_what_changed(prepared, source, write_
 
 
 def test_two_runs_cannot_write_one_folder(source, tmp_path, refused, monkeypatch):
-    monkeypatch.setattr("data_prep.prepare.pipeline._LOCK_WAIT_S", 0)
-    with FileLock(tmp_path / "out" / ".unfinished" / "lock"):
-        assert "Another" in refused("prepare", source, "--out", tmp_path / "out")
+    monkeypatch.setattr("data_prep.atomic.LOCK_WAIT_S", 0)
+    with output_lock(tmp_path / "out"), ThreadPoolExecutor(1) as other:
+        assert "Another" in other.submit(refused, "prepare", source, "--out", tmp_path / "out").result()
+
+
+def test_a_run_that_waited_does_not_replace_what_the_first_one_wrote(prepared, source, tmp_path, monkeypatch):
+    waiting = threading.Event()
+
+    def lock_after_telling(path):
+        waiting.set()
+        return output_lock(path)
+
+    monkeypatch.setattr("data_prep.prepare.pipeline.output_lock", lock_after_telling)
+    monkeypatch.setattr("data_prep.atomic.LOCK_WAIT_S", 60)
+    with ThreadPoolExecutor(1) as other:
+        with output_lock(tmp_path / "dataset"):
+            second = other.submit(
+                main, ["prepare", str(source), "--out", str(tmp_path / "dataset"), "align=none"]
+            )
+            assert waiting.wait(30)
+            prepared(source)
+        assert second.result() == 2
+    assert Dataset(tmp_path / "dataset").manifest["settings"]["align"] == "tracked"
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["dataset", "ward"]
 
 
 def test_bad_records_are_listed_and_no_path_is_stored(prepared, source, write_npz, tmp_path, capsys):

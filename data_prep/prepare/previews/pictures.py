@@ -23,6 +23,11 @@ def _save(figure: Figure, title: str, path: Path) -> None:
 
 
 def _histograms(axes: Axes, kept: pd.DataFrame, column: str, by: str, step: float, label: str) -> None:
+    kept = kept.dropna(subset=column)
+    if kept.empty:
+        axes.text(0.5, 0.5, "none: the labels are cuff readings", ha="center", transform=axes.transAxes)
+        axes.set(xlabel=label, xticks=[], yticks=[])
+        return
     bins = np.arange(kept[column].min() - step / 2, kept[column].max() + 1.5 * step, step)
     groups = kept.groupby(by, observed=True)[column]
     steps = [axes.stairs(100 * np.histogram(x, bins)[0] / len(x), bins, lw=1.4) for _, x in groups]

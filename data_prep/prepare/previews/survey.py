@@ -1,6 +1,6 @@
 """What `prepare` would make of one recording, without writing anything."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,14 +9,14 @@ import pandas as pd
 
 from data_prep.errors import InputError
 from data_prep.prepare.examples import PER_REASON, as_table, examples_of, no_examples, pool
+from data_prep.prepare.labels.windows import cuff_windowed_blocks
 from data_prep.prepare.settings import Settings
-from data_prep.prepare.windowing import WINDOW, WindowedBlock, blank_windows, windowed_blocks
-from data_prep.quality.ppg import ppg_reasons
+from data_prep.prepare.window_rows import WINDOW
+from data_prep.prepare.windowing import windowed_blocks
 from data_prep.readers import ReadOptions, open_recording
 from data_prep.recording import Recording
-from data_prep.signals.blocks import resampled_blocks
 from data_prep.signals.resample import FS
-from data_prep.signals.windows import rows_at, tile, true_runs
+from data_prep.signals.windows import true_runs
 
 _SETTINGS = Settings()
 _SAMPLES = _SETTINGS.window_samples
@@ -30,19 +30,13 @@ class Survey:
     examples: dict[str, np.ndarray]  # as Dataset.examples
 
 
-def _ppg_blocks(recording: Recording) -> Iterator[WindowedBlock]:
-    for block in resampled_blocks(recording.blocks()):
-        start = tile(np.array([[0, len(block.ppg)]]), _SAMPLES, _SAMPLES)
-        windows = blank_windows(block.start_s + start / FS)
-        windows["reason"] = ppg_reasons(rows_at(block.ppg, start, _SAMPLES), FS)
-        yield WindowedBlock(windows, {}, np.empty(0, np.uint64), block)
-
-
 def _survey(recording: Recording, report: Callable[[float, float], None]) -> Survey:
     windows, valid, examples = [np.empty(0, WINDOW)], [np.empty((0, 2))], no_examples(_SAMPLES)
-    for windowed in (
-        windowed_blocks(recording, _SETTINGS) if "abp" in recording.channels else _ppg_blocks(recording)
-    ):
+    if "abp" in recording.channels:
+        blocks = windowed_blocks(recording, _SETTINGS)
+    else:
+        blocks = cuff_windowed_blocks(recording, [], _SETTINGS)
+    for windowed in blocks:
         windows.append(windowed.windows)
         valid.append(windowed.block.start_s + true_runs(np.isfinite(windowed.block.ppg)) / FS)
         examples = pool(examples, examples_of(windowed, _SAMPLES, PER_REASON))
@@ -57,7 +51,7 @@ def _survey(recording: Recording, report: Callable[[float, float], None]) -> Sur
 def survey(path: Path, options: ReadOptions, report: Callable[[float, float], None]) -> Survey:
     """With default settings. Where there is no ABP that can be read, the PPG is judged alone."""
     try:
-        return _survey(open_recording(path, options, roles=("ppg", "abp", "ecg")), report)
+        return _survey(open_recording(path, options, roles=("ppg", "abp", "ecg", "acc")), report)
     except InputError as error:
         recording = open_recording(path, options)
         recording.notes.append(f"only the PPG was read: {error}")

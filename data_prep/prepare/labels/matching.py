@@ -1,0 +1,87 @@
+"""Which rows of a table of labels belong to which records, as far as their names can tell."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+
+from data_prep.errors import InputError
+from data_prep.prepare.entry import Entry
+from data_prep.prepare.labels.table import LabelTable
+from data_prep.prepare.sources import Source
+from data_prep.text.ids import NameIndex, loose_id
+
+_NAME_BREAK = re.compile(r"[_\-. ]")
+
+
+def _ambiguous_record(labels: LabelTable, row: int, namesakes: Sequence[Entry]) -> InputError:
+    first, second = (f"{entry.cohort}/{entry.file}" for entry in namesakes[:2])
+    return InputError(
+        f"{labels.where(row)}: record {labels.record[row]!r} could be {first} or {second}. "
+        "Write it as one of those, or add a column of subjects that tells them apart."
+    )
+
+
+def _rows_by_record(labels: LabelTable, entries: Sequence[Entry]) -> dict[int, list[int]]:
+    """The rows that name each entry. Where several records share a name, the row's subject decides."""
+    by_name = NameIndex(entry.spellings for entry in entries)
+    by_subject_and_name = NameIndex(
+        [f"{entry.subject()[0]}/{entry.ref.name}", f"{entry.subject()[0]}/{entry.file_name}"]
+        for entry in entries
+    )
+    rows = defaultdict(list)
+    for row, (record, subject) in enumerate(zip(labels.record, labels.subject, strict=True)):
+        found = by_name.find(record) if record else []
+        if subject and found:
+            theirs = by_subject_and_name.find(f"{subject}/{record}")
+            found = theirs if theirs or len(found) > 1 else found
+        if len(found) > 1:
+            raise _ambiguous_record(labels, row, [entries[number] for number in found])
+        if found:
+            rows[found[0]].append(row)
+    return rows
+
+
+def _with_rows(entry: Entry, rows: Sequence[int], labels: LabelTable) -> Entry:
+    """The entry with its own rows, and the subject that they give it."""
+    subjects = {labels.subject[row]: row for row in rows if labels.subject[row]}
+    if len(subjects) > 1:
+        (first, first_row), (second, second_row), *_ = subjects.items()
+        raise InputError(
+            f"{labels.where(first_row)} gives record {entry.long_name} to subject {first}, and line "
+            f"{labels.line[second_row]} to subject {second}. Give each record one subject, under one id."
+        )
+    listed = next(iter(subjects), None)
+    if listed and entry.stated and loose_id(listed) != loose_id(entry.stated):
+        raise InputError(
+            f"{labels.where(subjects[listed])} gives record {entry.long_name} to subject {listed}, and "
+            f"--subjects or --subject-pattern gives it to {entry.stated}. Use one id for both."
+        )
+    return replace(entry, label_rows=tuple(rows), stated=entry.stated or listed)
+
+
+def _subject_in_name(entry: Entry, listed: set[str]) -> Entry:
+    """The entry, with the longest start of its name that is a listed subject, such as 12 in 12_3."""
+    name = entry.ref.name
+    starts = [name[: mark.start()] for mark in _NAME_BREAK.finditer(name)] + [name]
+    subject = next((start for start in reversed(starts) if loose_id(start) in listed), None)
+    return replace(entry, presumed=subject, presumed_from="name") if subject else entry
+
+
+def _with_subjects_from_names(entries: list[Entry], listed: set[str]) -> list[Entry]:
+    """One source's entries. Names are trusted only where its folders are clearly not the subjects."""
+    if any(entry.presumed_from != "record" and loose_id(entry.presumed) in listed for entry in entries):
+        return entries
+    return [_subject_in_name(entry, listed) for entry in entries]
+
+
+def with_labels(sources: Sequence[Source], labels: LabelTable) -> list[Source]:
+    """The sources, each of whose entries now knows the rows that name its record."""
+    everyone = [entry for source in sources for entry in source.entries]
+    rows = _rows_by_record(labels, everyone)
+    matched = iter([_with_rows(entry, rows.get(number, ()), labels) for number, entry in enumerate(everyone)])
+    listed = {loose_id(subject) for subject in labels.subject if subject}
+    return [
+        replace(source, entries=_with_subjects_from_names([next(matched) for _ in source.entries], listed))
+        for source in sources
+    ]

@@ -1,0 +1,137 @@
+"""A worker's table of windows, and the steps that arterial and cuff labels share in filling it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from data_prep.prepare.settings import Settings
+from data_prep.quality.ppg import ppg_reasons
+from data_prep.recording import Block
+from data_prep.signals.clipped_peaks import repair_clipped_peaks
+from data_prep.signals.filters import apply_filter
+from data_prep.signals.fingerprint import fingerprint, merge
+from data_prep.signals.resample import FS
+from data_prep.signals.windows import rows_at, tile, true_runs
+
+WINDOW = np.dtype(
+    [
+        ("start_s", "f8"),
+        ("samples", "i4"),
+        ("reason", "S24"),
+        ("sbp", "f4"),
+        ("dbp", "f4"),
+        ("map", "f4"),
+        ("lag_s", "f4"),
+        ("reading", "i4"),  # which of its record's cuff readings labels it; -1 where the ABP does
+        ("position", "i8"),  # of a kept window's first sample in the stored signal
+        ("joined", "?"),  # it and the kept window before it are one continuous signal
+        ("has_ecg", "?"),
+    ]
+)
+MIN_SAMPLES = round(2 * FS)  # the shortest PPG that is used: a whole beat at 60 a minute, wherever it begins
+
+
+@dataclass(frozen=True)
+class WindowedBlock:
+    """What one block gives. `signals` holds its kept windows end to end, overlaps only once."""
+
+    windows: np.ndarray  # of WINDOW, in time order
+    signals: dict[str, np.ndarray]
+    marks: np.ndarray
+    block: Block
+
+    @classmethod
+    def in_time_order(
+        cls, tables: Sequence[np.ndarray], signals: dict[str, np.ndarray], marks: np.ndarray, block: Block
+    ) -> "WindowedBlock":
+        windows = np.concatenate(tables)
+        return cls(windows[np.argsort(windows["start_s"], kind="stable")], signals, marks, block)
+
+
+def blank_windows(start_s: np.ndarray, samples: int) -> np.ndarray:
+    windows = np.zeros(len(start_s), WINDOW)
+    windows["start_s"], windows["samples"], windows["reading"] = start_s, samples, -1
+    for name in ("sbp", "dbp", "map", "lag_s"):
+        windows[name] = np.nan
+    return windows
+
+
+def _finite_slices(x: np.ndarray) -> list[slice]:
+    return [slice(first, stop) for first, stop in true_runs(np.isfinite(x)) if stop - first >= MIN_SAMPLES]
+
+
+def _where_finite(change: Callable[[np.ndarray, float], np.ndarray], ppg: np.ndarray) -> np.ndarray:
+    changed = np.full_like(ppg, np.nan)
+    for finite in _finite_slices(ppg):
+        changed[finite] = change(ppg[finite], FS)
+    return changed
+
+
+def ppg_versions(ppg: np.ndarray, settings: Settings) -> tuple[np.ndarray, np.ndarray]:
+    """The PPG that the standard rules judge, and the one that is stored, which may be filtered."""
+    raw = _where_finite(repair_clipped_peaks, ppg) if settings.repair_peaks else ppg
+    if settings.filter == "none":
+        return raw, raw
+    return raw, _where_finite(partial(apply_filter, settings.filter), raw)
+
+
+def marks_of(ppg: np.ndarray) -> np.ndarray:
+    return merge([fingerprint(ppg[finite]) for finite in _finite_slices(ppg)])
+
+
+def rows_to_store(
+    ppg: np.ndarray, ecg: np.ndarray | None, start: np.ndarray, samples: int
+) -> dict[str, np.ndarray]:
+    channels = {"ppg": ppg, "ecg": ecg}
+    return {name: rows_at(x, start, samples) for name, x in channels.items() if x is not None}
+
+
+def reject(windows: np.ndarray, reasons: np.ndarray) -> None:
+    """The first reason given stands."""
+    newly = (windows["reason"] == b"") & (reasons != "")
+    windows["reason"][newly] = reasons[newly]
+
+
+def reject_by_ppg(
+    windows: np.ndarray, ppg: np.ndarray, acc: np.ndarray | None, start: np.ndarray, samples: int
+) -> None:
+    """Apply the standard PPG rules, those by which `predict` refuses, to the windows that are still kept."""
+    kept = windows["reason"] == b""
+    acc_rows = None if acc is None else acc[start[kept, None] + np.arange(samples)]
+    windows["reason"][kept] = ppg_reasons(rows_at(ppg, start[kept], samples), FS, acc_rows)
+
+
+def lost_to_invalid_samples(
+    block: Block, needed: dict[str, np.ndarray], start: np.ndarray, settings: Settings
+) -> np.ndarray:
+    """Rejected windows for the time between those at `start`, so that coverage counts it.
+
+    Each is named after the first of the `needed` signals that has invalid samples in it.
+    """
+    samples = settings.window_samples
+    between = np.stack([np.r_[0, start + max(samples, settings.step)], np.r_[start, len(block.ppg)]], axis=1)
+    lost_start = tile(between, samples, settings.step)
+    windows = blank_windows(block.start_s + lost_start / FS, samples)
+    lacks = [np.isnan(rows_at(x, lost_start, samples)).any(axis=1) for x in needed.values()]
+    windows["reason"] = np.select(lacks, [f"{name}_missing" for name in needed], "too_short")
+    return windows
+
+
+def lay_end_to_end(
+    windows: np.ndarray, start: np.ndarray, seamless: np.ndarray, rows: dict[str, np.ndarray]
+) -> dict[str, np.ndarray]:
+    """The signal of the kept windows, with overlaps only once. Notes in `windows` where each one is."""
+    kept, samples = windows["reason"] == b"", rows["ppg"].shape[1]
+    if "ecg" in rows:
+        windows["has_ecg"] = np.isfinite(rows["ecg"]).all(axis=1)
+    like_previous = np.roll(kept, 1) & (windows["has_ecg"] == np.roll(windows["has_ecg"], 1))
+    windows["joined"] = kept & like_previous & seamless
+    new_samples = np.where(windows["joined"], np.diff(start, prepend=0), samples) * kept
+    windows["position"] = np.cumsum(new_samples) - samples
+    if not windows["has_ecg"][kept].any():
+        rows.pop("ecg", None)
+    overlapping = (new_samples[kept] < samples).any()
+    is_new = np.arange(samples) >= samples - new_samples[:, None] if overlapping else kept
+    return {name: values[is_new].ravel() for name, values in rows.items()}
