@@ -14,6 +14,9 @@ def add_read_arguments(parser: argparse.ArgumentParser) -> None:
         group.add_argument(
             f"--{role}", metavar="CHANNEL", help=f"name of the {role.upper()} channel (default: recognised)"
         )
+    group.add_argument(
+        "--acc", metavar="X,Y,Z", help="the accelerometer's channels, or none (default: recognised)"
+    )
     group.add_argument("--abp-unit", choices=("mmHg", "kPa"), help="for files that do not give one")
     group.add_argument(
         "--ppg-polarity",
@@ -26,4 +29,4 @@ def add_read_arguments(parser: argparse.ArgumentParser) -> None:
 def read_options(args: argparse.Namespace) -> "ReadOptions":
     from data_prep.readers import ReadOptions
 
-    return ReadOptions(args.fs, args.ppg, args.abp, args.ecg, args.abp_unit, args.ppg_polarity)
+    return ReadOptions(args.fs, args.ppg, args.abp, args.ecg, args.abp_unit, args.ppg_polarity, args.acc)

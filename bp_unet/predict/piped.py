@@ -1,7 +1,6 @@
 """PPG that arrives on standard input, a sample a line, given on as soon as it is read."""
 
 import codecs
-import math
 import re
 from collections.abc import Iterator
 from io import BufferedIOBase, IncrementalNewlineDecoder
@@ -10,49 +9,35 @@ from pathlib import Path
 import numpy as np
 
 from bp_unet.inference.cuff import Reading
-from data_prep.readers.channels import choose_channels, distinct_names, role_of
+from data_prep.readers.acceleration import AXES, g_factor, with_axes_joined
+from data_prep.readers.delimited.live_lines import LiveLines
 from data_prep.readers.polarity import judge_polarity
 from data_prep.readers.request import ReadOptions, RecordRef, Request
 from data_prep.recording import Block, Recording
-from data_prep.text.header import ONE_COLUMN, separator_of_samples
-from data_prep.text.layout import SEPARATORS, SPACES, tidy
-from data_prep.text.numbers import MISSING
+from data_prep.text.layout import tidy
 
 NAME = "standard input"
 MAX_LINE_CHARACTERS = 2**16
 _POLARITY_S = 30.0  # of signal, after which a PPG that looks inverted gets a note
-_SAMPLE = re.compile(r"""["']?(?:[-+]?[.,]?\d|nan\b)""", re.IGNORECASE)
+_GRAVITY_S = 1.0  # of signal that is held back at first, to show the unit of any acceleration
 _CUFF = re.compile(r"cuff[\s,;]+(\d+(?:\.\d*)?)[\s,;/]+(\d+(?:\.\d*)?)[\s,;]*", re.IGNORECASE)
 
 
-def _number(cell: str) -> float | None:
-    try:
-        return float(cell.replace(",", "."))
-    except ValueError:
-        return math.nan if cell.casefold() in MISSING else None
-
-
-def _cells(line: str, separator: str) -> list[str]:
-    """Quicker than a CSV reader, and enough for a line of numbers."""
-    return [cell.strip(" \"'") for cell in line.split(None if separator == SPACES else separator)]
-
-
-def _names_a_signal(line: str) -> bool:
-    return any(role_of(cell) for separator in SEPARATORS for cell in _cells(line, separator))
-
-
 class Pipe:
-    """One column, or several under a header. A line `cuff SBP DBP` is a reading taken at that moment."""
+    """Samples, a line each. A line `cuff SBP DBP` is a reading taken at that moment.
+
+    The input must have every signal in `roles` but "acc".
+    """
 
     def __init__(self, file: BufferedIOBase, options: ReadOptions, roles: tuple[str, ...]) -> None:
         self._file, self._options = file, options
-        self._request = Request(RecordRef(NAME, Path(NAME), ()), options, roles, roles)
+        required = tuple(role for role in roles if role != "acc")
+        self._request = Request(RecordRef(NAME, Path(NAME), ()), options, roles, required)
         self._fs = self._request.rate(None)
-        self._separator = ONE_COLUMN
-        self._above = ""
+        self._layout = LiveLines(self._request)
         self._waiting = self._interrupted = False
-        self._columns: list[int] = []
-        self._width = self._samples = self._unreadable = 0
+        self._samples = 0
+        self._to_g: float | None = None
         self._opening: list[np.ndarray] | None = [] if options.ppg_polarity == "auto" else None
         self.recording = Recording(
             NAME, Path(NAME), self._fs, 0, {}, lambda: iter(()), notes=self._request.notes
@@ -60,17 +45,20 @@ class Pipe:
 
     def events(self) -> Iterator[Block | Reading]:
         number = 0
+        rows: list[list[float]] = []
         for lines in self._lines():
-            rows: list[list[float]] = []
             for line in map(tidy, lines):
                 number += 1
-                if self._columns and line[:4].casefold() == "cuff":
+                if self._layout.names and line[:4].casefold() == "cuff":
                     yield from self._block(rows)
                     yield from self._reading(line, number)
                     rows = []
-                elif self._columns or self._learn_layout(line):
-                    rows.append(self._row(line, number))
-            yield from self._block(rows)
+                elif (row := self._layout.values(line, number)) is not None:
+                    rows.append(row)
+            if self._samples or len(rows) >= _GRAVITY_S * self._fs:
+                yield from self._block(rows)
+                rows = []
+        yield from self._block(rows)
         if not self._samples:
             raise self._request.error("no line holds a sample. Send one number a line.")
 
@@ -103,32 +91,6 @@ class Pipe:
             yield lines
         yield [rest] if rest and not self._interrupted else []
 
-    def _learn_layout(self, line: str) -> bool:
-        """Whether this is the first sample. Above it may stand a header, and a device's chatter."""
-        heading = re.sub(r"\s*[\[(].*?[\])]", "", self._above).lstrip("# ")  # without units
-        self._separator = separator_of_samples([line], [heading], role_of)
-        if not _SAMPLE.match(line) or all(_number(cell) is None for cell in _cells(line, self._separator)):
-            if line and (_names_a_signal(line) or not _names_a_signal(self._above)):
-                self._above = line
-            return False
-        self._width = len(_cells(line, self._separator))
-        names = _cells(heading, self._separator)
-        names = distinct_names(names if len(names) == self._width else [""] * self._width)
-        chosen = choose_channels(self._request, names, lone_is_ppg=True)
-        if self._width == 1:
-            self._request.notes.clear()  # one column is the usual case here, not an assumption
-        self._columns = [chosen[role] for role in self._request.roles]
-        return True
-
-    def _row(self, line: str, number: int) -> list[float]:
-        cells = _cells(line, self._separator) if line else []
-        whole = len(cells) >= self._width and not any(cells[self._width :])
-        values = [_number(cells[at]) if whole else None for at in self._columns]
-        if None in values and line and not self._unreadable:
-            self._unreadable = number
-            self._request.note(f"line {number} is {line[:40]!r}; lines that are no sample count as missing")
-        return [math.nan if value is None else value for value in values]
-
     def _reading(self, line: str, number: int) -> Iterator[Reading]:
         source, match = f"{NAME}, line {number}", _CUFF.fullmatch(line)
         reading = match and Reading(self._samples / self._fs, float(match[1]), float(match[2]), source=source)
@@ -138,19 +100,35 @@ class Pipe:
         elif reading:
             yield reading
 
+    def _in_g(self, signals: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """The signals with their acceleration in g, or without it if nothing shows its unit."""
+        if AXES[0] in signals and not self._samples:
+            opening = [signals[axis][: round(_GRAVITY_S * self._fs)] for axis in AXES]
+            self._to_g = g_factor(self._request, self._layout.names[AXES[0]], "", lambda: opening)
+        if self._to_g is None:
+            return {role: values for role, values in signals.items() if role not in AXES}
+        in_g = {axis: (signals[axis] * self._to_g).astype(np.float32) for axis in AXES}
+        return with_axes_joined(signals | in_g, self._fs)
+
+    def _watch_polarity(self, ppg: np.ndarray) -> None:
+        """Rows have been printed by the time the pulses show which way up they are, so this can only warn."""
+        if self._opening is None:
+            return
+        self._opening.append(ppg)
+        if self._samples >= _POLARITY_S * self._fs:
+            if judge_polarity([np.concatenate(self._opening)], self._fs) == "inverted":
+                self._request.note(
+                    "its pulses fall faster than they rise; for raw light pass --ppg-polarity inverted"
+                )
+            self._opening = None
+
     def _block(self, rows: list[list[float]]) -> Iterator[Block]:
         if not rows:
             return
-        ppg, *ecg = np.transpose(rows)
-        ppg = -ppg if self._options.ppg_polarity == "inverted" else ppg
-        block = Block(self._samples / self._fs, self._fs, ppg, ecg=ecg[0] if ecg else None)
-        self._samples += len(ppg)
-        if self._opening is not None:
-            self._opening.append(ppg)
-            if self._samples >= _POLARITY_S * self._fs:
-                if judge_polarity([np.concatenate(self._opening)], self._fs) == "inverted":
-                    self._request.note(
-                        "its pulses fall faster than they rise; for raw light pass --ppg-polarity inverted"
-                    )
-                self._opening = None
+        signals = self._in_g(dict(zip(self._layout.names, np.transpose(rows), strict=True)))
+        if self._options.ppg_polarity == "inverted":
+            signals["ppg"] = -signals["ppg"]
+        block = Block(self._samples / self._fs, self._fs, **signals)
+        self._samples += len(rows)
+        self._watch_polarity(block.ppg)
         yield block

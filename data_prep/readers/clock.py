@@ -98,6 +98,11 @@ def _bursts(
     request: Request, seconds: np.ndarray, signals: dict[str, np.ndarray]
 ) -> tuple[list[RawBlock], float]:
     """Blocks from stamps that many samples share, such as one stamp for 10 s of each minute."""
+    if np.diff(seconds).all():
+        raise request.error(
+            f"its times put {np.median(np.diff(seconds)):.4g} s between samples, too long for a pulse wave. "
+            "Put their true unit in the heading, as in time_ms, or export the waveform and not a trend."
+        )
     fs = request.options.fs
     if fs is None:
         raise request.error("its times are too coarse or too far apart to give a rate. Pass it with --fs.")

@@ -1,12 +1,12 @@
 """A Recording from columns of samples, timed by a column of stamps or by a rate."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import time
 
 import numpy as np
 
 from data_prep.readers.clock import even_blocks
-from data_prep.readers.in_memory import RawBlock, recording_from_blocks
+from data_prep.readers.in_memory import RawBlock, recording_from_blocks, recording_from_segments
 from data_prep.readers.request import Request
 from data_prep.recording import UNKNOWN_DATE, Recording
 from data_prep.text.times import ClockTimes
@@ -20,10 +20,24 @@ def recording_from_columns(
     *,
     stamps: np.ndarray | ClockTimes | None = None,
     fs: float | None = None,
-    abp_unit: str = "",
+    units: Mapping[str, str] | None = None,
     polarity: str | None = None,
+    rows: np.ndarray | slice | None = None,
 ) -> Recording:
-    """`stamps` are seconds or clock times. Without them the rate is `fs`, or else the user's."""
+    """`stamps` are seconds or clock times. Without them the rate is `fs`, or else the user's.
+
+    `rows` are where the samples stand in a file of several subjects. With no stamps to say otherwise, samples
+    that another subject's interrupt are separate segments, unless the subjects take turns within a second.
+    """
+    if stamps is None and isinstance(rows, np.ndarray):
+        fs = request.rate(fs)
+        breaks = np.flatnonzero(np.diff(rows) > 1) + 1
+        if 0 < len(breaks) < len(rows) / fs:
+            divided = zip(*(np.split(values, breaks) for values in signals.values()), strict=True)
+            segments = [dict(zip(signals, segment, strict=True)) for segment in divided]
+            return recording_from_segments(
+                request, segments, fs, names, chosen, units=units, polarity=polarity
+            )
     start_time = stamps.first() if isinstance(stamps, ClockTimes) else None
     if start_time and start_time.date() == UNKNOWN_DATE and start_time.time() < time(second=1):
         start_time = None  # a stopwatch, not a clock
@@ -36,5 +50,5 @@ def recording_from_columns(
         if abs(first_s := np.nanmin(stamps)) > 1:
             request.note(f"times count from the first sample, which the file puts at {first_s:.10g} s")
     return recording_from_blocks(
-        request, blocks, fs, names, chosen, abp_unit=abp_unit, polarity=polarity, start_time=start_time
+        request, blocks, fs, names, chosen, units=units, polarity=polarity, start_time=start_time
     )

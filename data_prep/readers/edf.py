@@ -37,15 +37,21 @@ def _onsets_s(file: edfio.Edf | edfio.Bdf) -> np.ndarray:
     return onsets - onsets[0]
 
 
+def _unread_fields(file: edfio.Edf | edfio.Bdf) -> list[str]:
+    """The patient field is free text, often a name or a placeholder, so it is not taken for the subject."""
+    names_patient = set(file.local_patient_identification.split()) - {"X"}
+    return ["the header's patient field"] if names_patient else []
+
+
 def _read(request: Request) -> Recording:
     with request.path.open("rb") as stored:
         reader = edfio.read_bdf if stored.read(1) == b"\xff" else edfio.read_edf
     file = reader(request.path, header_encoding="latin-1")
     names = distinct_names([signal.label for signal in file.signals])
-    chosen = choose_channels(request, names)
+    chosen = choose_channels(request, names, unread=_unread_fields(file))
     used = {role: file.signals[at] for role, at in chosen.items()}
     rates = {role: signal.sampling_frequency for role, signal in used.items()}
-    fs = common_rate(request.rate(rates["ppg"]), rates.values())
+    fs = common_rate(request.rate(rates["ppg"]), rates.items())
     record_s = file.data_record_duration
     refuse_oversize(request, file.num_data_records * record_s * fs)
 
@@ -60,9 +66,9 @@ def _read(request: Request) -> Recording:
             for role, signal in used.items()
         }
         blocks.append(RawBlock(float(onsets[first]), signals))
-    abp_unit = used["abp"].physical_dimension if "abp" in used else ""
+    units = {role: signal.physical_dimension for role, signal in used.items()}
     return recording_from_blocks(
-        request, blocks, fs, names, chosen, abp_unit=abp_unit, start_time=_start_time(file)
+        request, blocks, fs, names, chosen, units=units, start_time=_start_time(file)
     )
 
 

@@ -8,10 +8,10 @@ import numpy as np
 _ENOUGH_FS = 120.0  # Hz; just under the 125 Hz of MIMIC and of the models, so that 62.5 Hz is only doubled
 
 
-def common_rate(ppg_fs: float, other_fs: Iterable[float]) -> float:
+def common_rate(ppg_fs: float, rates: Iterable[tuple[str, float]]) -> float:
     """The PPG's rate, or the multiple of it that keeps the detail of a faster ABP or ECG."""
-    needed = min(_ENOUGH_FS, max(other_fs, default=ppg_fs))
-    return ppg_fs * max(1, math.ceil(needed / ppg_fs - 1e-6))
+    fastest = max((fs for role, fs in rates if role in ("abp", "ecg")), default=ppg_fs)
+    return ppg_fs * max(1, math.ceil(min(_ENOUGH_FS, fastest) / ppg_fs - 1e-6))
 
 
 def at_rate(values: np.ndarray, fs_in: float, fs_out: float, samples: int) -> np.ndarray:

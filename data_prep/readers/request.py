@@ -1,7 +1,8 @@
 """What a format's reader is asked for: which record, which signals, and what the user said about them."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 from data_prep.errors import InputError
 
@@ -20,6 +21,7 @@ class ReadOptions:
     ecg: str | None = None
     abp_unit: str | None = None
     ppg_polarity: str = "auto"
+    acc: str | None = None  # the accelerometer's channels as "X,Y,Z", or "none" to leave it out
 
     def __post_init__(self) -> None:
         if self.fs is not None and not MIN_FS <= self.fs <= MAX_FS:
@@ -41,6 +43,15 @@ class RecordRef:
     part: int | None = None  # which record, in a file that holds several
 
 
+FileVersion = tuple[Path, int, int]
+
+
+def file_version(path: Path) -> FileVersion:
+    """A key under which to keep what was read from a file of several records, until the file changes."""
+    status = path.stat()
+    return path, status.st_size, status.st_mtime_ns
+
+
 @dataclass(frozen=True)
 class Request:
     ref: RecordRef
@@ -60,6 +71,10 @@ class Request:
     def error(self, text: str) -> InputError:
         part = "" if self.ref.part is None else f"#{self.ref.part + 1}"
         return InputError(f"{self.path}{part}: {text}")
+
+    def with_options(self, **changes: Any) -> "Request":
+        """The same request, sharing its notes, as if the user had given these options."""
+        return replace(self, options=replace(self.options, **changes))
 
     def rate(self, stated: float | None) -> float:
         """The file's own sampling rate, or else the user's."""

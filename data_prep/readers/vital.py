@@ -11,7 +11,9 @@ from itertools import pairwise
 import numpy as np
 
 from data_prep.errors import InputError
+from data_prep.readers.acceleration import axis_of
 from data_prep.readers.channels import candidates, choose_channels, distinct_names
+from data_prep.readers.field_names import note_unread
 from data_prep.readers.in_memory import RawBlock, recording_from_blocks, refuse_oversize
 from data_prep.readers.rates import at_rate, common_rate
 from data_prep.readers.request import MAX_FS, Request
@@ -21,8 +23,17 @@ _TRACK_PACKET, _DATA_PACKET, _DEVICE_PACKET = 0, 1, 9
 _WAVE = 1
 _SAMPLE_TYPES = dict(enumerate(("<f4", "<f8", "i1", "u1", "<i2", "<u2", "<i4", "<u4"), 1))
 _MAX_PACKET_BYTES = 2**28
+_LARGEST_FLOAT_SAMPLE = 2e9  # a 32-bit marker that was stored as a float is larger
 _JITTER_S = 0.1  # packets are stamped on arrival, so one this close to the last continues it
 _NEW_BLOCK_S = 5.0  # a shorter gap is filled with NaN
+
+
+def _is_gap(packet: np.ndarray) -> np.ndarray:
+    """Devices fill a gap with the far end of the sample type, such as -32768. In 8 bits that is a sample."""
+    if packet.dtype.kind == "f":
+        return np.abs(packet) > _LARGEST_FLOAT_SAMPLE
+    limits = np.iinfo(packet.dtype)
+    return (packet == (limits.min or limits.max)) & (limits.bits > 8)
 
 
 @dataclass
@@ -52,7 +63,7 @@ class _Track:
         for at in range(max(0, first - 1), stop):
             position = round((self.starts_s[at] - start_s) * self.fs)
             packet = self.packets[at][max(0, -position) : len(values) - position]
-            values[max(0, position) :][: len(packet)] = packet
+            values[max(0, position) :][: len(packet)] = np.where(_is_gap(packet), np.nan, packet)
         return values if self.dtype.kind == "f" else values * self.gain + self.offset
 
 
@@ -90,7 +101,12 @@ def _packets(request: Request, file: gzip.GzipFile) -> Iterator[tuple[int, bytes
 
 def _is_wanted(request: Request, name: str) -> bool:
     # `--ppg Device/PLETH` also matches the bare name, which is all that is known at this point.
-    return any(candidates(role, [name], getattr(request.options, role)) for role in request.roles)
+    return any(
+        axis_of(name)
+        if role == "acc" and not request.options.acc
+        else candidates(role, [name], getattr(request.options, role))
+        for role in request.roles
+    )
 
 
 def _read_tracks(request: Request, file: gzip.GzipFile) -> tuple[list[str], list[_Track]]:
@@ -98,6 +114,7 @@ def _read_tracks(request: Request, file: gzip.GzipFile) -> tuple[list[str], list
     devices: dict[int, str] = {}
     tracks: dict[int, _Track] = {}
     wanted: dict[int, _Track] = {}
+    trends: list[str] = []
     samples = 0
     for kind, body in _packets(request, file):
         if kind == _DATA_PACKET:
@@ -115,6 +132,9 @@ def _read_tracks(request: Request, file: gzip.GzipFile) -> tuple[list[str], list
             number = struct.unpack_from("<H", body)[0]
             if tracks.setdefault(number, track) is track and _is_wanted(request, track.name):
                 wanted[number] = track
+        elif kind == _TRACK_PACKET:
+            trends += _strings(body, 4, 1)[0]
+    note_unread(request, trends)
     kept = [track for number, track in tracks.items() if track.packets or number not in wanted]
     return [f"{devices.get(track.device, '')}/{track.name}".lstrip("/") for track in kept], kept
 
@@ -147,7 +167,7 @@ def read(request: Request) -> Recording:
     used = {role: tracks[at] for role, at in chosen.items()}
     for track in used.values():
         track.close_up()
-    fs = common_rate(request.rate(used["ppg"].fs), (track.fs for track in used.values()))
+    fs = common_rate(request.rate(used["ppg"].fs), ((role, track.fs) for role, track in used.items()))
     spans = _spans(used["ppg"])
     refuse_oversize(request, sum(end_s - start_s for start_s, end_s in spans) * fs)
     blocks = []
@@ -161,7 +181,7 @@ def read(request: Request) -> Recording:
         fs,
         names,
         chosen,
-        abp_unit=used["abp"].unit if "abp" in used else "",
+        units={role: track.unit for role, track in used.items()},
         polarity="upright",
         start_time=datetime.fromtimestamp(spans[0][0], zone),
     )

@@ -23,6 +23,19 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _NOT_UTF8 = re.compile("[\udc80-\udcff]")
+TIME_WORDS = {
+    "t",
+    "ts",
+    "time",
+    "times",
+    "timer",
+    "timestamp",
+    "timestamps",
+    "datetime",
+    "elapsed",
+    "epoch",
+    "unix",
+}
 _UNITS = {"s", "sec", "seconds", "ms", "us", "μs", "ns", "min", "mmhg", "kpa", "mv", "v", "nu", "au", "bpm"}
 
 

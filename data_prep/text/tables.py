@@ -21,6 +21,7 @@ from data_prep.text.layout import (
 from data_prep.text.numbers import bad_cell, decimal_mark, parse_numbers
 from data_prep.text.table_rows import MOST_REMEMBERED, Rows, open_rows
 from data_prep.text.times import (
+    ClockTimes,
     from_spreadsheet_days,
     from_unix,
     parse_clock,
@@ -71,23 +72,27 @@ class Table:
         """Finite floats; with `allow_missing`, NaN for a cell that is empty or says n/a."""
         return parse_numbers(self.path, self.cells[column], self._decimal_mark, allow_missing)
 
-    def seconds(self, column: str, start_time: datetime | None) -> np.ndarray:
-        """Seconds into a recording that began at `start_time`, from elapsed, Unix or clock times."""
+    def times(self, column: str) -> np.ndarray | ClockTimes:
+        """Elapsed seconds, or clock times if the column holds those, Unix times or a spreadsheet's dates."""
         cells = self.cells[column]
         if cells.str.contains(":").any():
-            clock = parse_clock(self.path, cells)
-        else:
-            values, unit = self.numbers(column), unit_seconds(self.headings[column])
-            if unix_unit := unix_unit_seconds(values.min()):
-                clock = from_unix(values * unix_unit)
-            elif unit is None and (serial := from_spreadsheet_days(values)):
-                clock = serial
-            else:
-                return values * (unit or 1.0)
+            return parse_clock(self.path, cells)
+        values, unit = self.numbers(column), unit_seconds(self.headings[column])
+        if unix_unit := unix_unit_seconds(values.min()):
+            return from_unix(values * unix_unit)
+        if unit is None and (serial := from_spreadsheet_days(values)):
+            return serial
+        return values * (unit or 1.0)
+
+    def seconds(self, column: str, start_time: datetime | None) -> np.ndarray:
+        """Seconds into a recording that began at `start_time`, from elapsed, Unix or clock times."""
+        times = self.times(column)
+        if isinstance(times, np.ndarray):
+            return times
         if start_time is None:
             problem = "a clock time, but the recording has no start time. Give seconds from its start."
             raise self.error(column, np.ones(1, bool), problem)
-        return clock.since(start_time)
+        return times.since(start_time)
 
 
 def _spellings(columns: Columns) -> dict[str, list[str]]:

@@ -11,7 +11,7 @@ from dateutil import parser as date_parser
 
 from data_prep.errors import InputError
 from data_prep.recording import UNKNOWN_DATE
-from data_prep.text.layout import name_words
+from data_prep.text.layout import TIME_WORDS, name_words
 from data_prep.text.numbers import bad_cell
 
 DAY_S = 86_400.0
@@ -33,9 +33,14 @@ _CLOCK = re.compile(
 
 
 def unit_seconds(heading: str) -> float | None:
-    """The length in seconds of the unit that a heading such as `time_ms` or `Time [s]` names."""
+    """The length in seconds of the unit that a heading such as `time_ms` or `Time [s]` names.
+
+    The last unit counts. A single letter before the word for time belongs to a name, as in `S_1A_Timestamp`.
+    """
     words = name_words(heading)
-    return next((seconds for seconds, names in _UNIT_S.items() if set(names) & set(words)), None)
+    time_at = next((at for at, word in enumerate(words) if word in TIME_WORDS), 0)
+    words = [word for at, word in enumerate(words) if len(word) > 1 or at >= time_at]
+    return next((unit for word in reversed(words) for unit, names in _UNIT_S.items() if word in names), None)
 
 
 def unix_unit_seconds(stamp: float) -> float | None:

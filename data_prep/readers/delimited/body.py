@@ -1,8 +1,10 @@
 """The samples of a signal table, parsed by pandas a million rows at a time."""
 
+import io
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
+from typing import TextIO
 
 import numpy as np
 import pandas as pd
@@ -10,34 +12,53 @@ import pandas as pd
 from data_prep.readers.delimited.head import Head
 from data_prep.readers.in_memory import refuse_oversize
 from data_prep.readers.request import Request
-from data_prep.text.layout import SPACES, open_text
+from data_prep.text.layout import SPACES, open_text, tidy
 from data_prep.text.numbers import MISSING, decimal_mark, is_missing, to_numbers
+from data_prep.text.serial_lines import SerialLayout
+from data_prep.text.table_rows import SUMMARY_ROWS
 from data_prep.text.times import ClockReader, ClockTimes
 
 _BATCH_ROWS = 2**20
 _MOST_UNREADABLE = 0.05  # share of the rows
 _MOST_FOOTER_ROWS = 20
+_MOST_SERIAL_LINES = 2**25  # 3 days at 125 Hz
+
+
+def _serial_rows(request: Request, layout: SerialLayout, file: TextIO) -> TextIO:
+    """A serial log as rows of tab-separated cells, line for line."""
+    rows, messages = io.StringIO(), 0
+    for number, line in enumerate(file):
+        if number == _MOST_SERIAL_LINES:
+            raise request.error(f"a log may have {_MOST_SERIAL_LINES:,} lines. Split it, or save it as CSV.")
+        cells = layout.cells(line)
+        messages += cells is None and bool(line.strip())
+        rows.write("\t".join(cells or ()) + "\n")
+    if messages:
+        request.note(f"lines that hold none of {', '.join(layout.names)} were passed over: {messages}")
+    rows.seek(0)
+    return rows
 
 
 def _batches(
-    request: Request, head: Head, columns: Sequence[int], as_text: int | None
+    request: Request, head: Head, columns: Sequence[int], as_text: Sequence[int]
 ) -> Iterator[pd.DataFrame]:
-    with open_text(request.path, errors="replace") as file:
+    with open_text(request.path, errors="surrogateescape" if as_text else "replace") as file:
         for _ in range(head.lines_above):
             file.readline()
         try:
             yield from pd.read_csv(
-                file,
+                _serial_rows(request, head.serial, file) if head.serial else file,
                 sep=r"\s+" if head.separator == SPACES else head.separator,
                 names=range(max(columns) + 1),
                 index_col=False,
                 usecols=list(columns),
-                dtype=None if as_text is None else {as_text: object},
+                dtype=dict.fromkeys(as_text, object),
                 decimal="," if head.mark == "," and head.separator != "," else ".",
                 na_values=MISSING,
                 skipinitialspace=True,
                 chunksize=_BATCH_ROWS,
                 low_memory=False,
+                encoding_errors="surrogateescape",
             )
         except (pd.errors.ParserError, pd.errors.EmptyDataError) as error:
             cause = str(error).rpartition("error: ")[2].strip()
@@ -66,21 +87,34 @@ def text_to_samples(request: Request, cells: pd.Series, mark: str | None) -> tup
     return values, unreadable
 
 
+def read_texts(request: Request, head: Head, columns: Sequence[int]) -> dict[int, np.ndarray]:
+    """Columns of text by position. A blank cell repeats the one above it, as under a merged cell."""
+    if not columns:
+        return {}
+    table = pd.concat(_batches(request, head, columns, columns))
+    texts = {}
+    for at in columns:
+        remarks = (head.headings[at].casefold(), *SUMMARY_ROWS)  # files joined end to end repeat the header
+        not_values = [cell for cell in table[at].dropna().unique() if tidy(cell).casefold() in remarks]
+        texts[at] = table[at].mask(table[at].isin(not_values)).ffill().to_numpy(object)
+    return texts
+
+
 def read_body(
     request: Request, head: Head, columns: Sequence[int], clock_column: int | None = None
 ) -> tuple[dict[int, np.ndarray], ClockTimes | None]:
     """Columns of numbers by position, and the column of clock times if one is named."""
-    parts: dict[int, list[np.ndarray]] = {at: [] for at in columns}
+    batches_of: dict[int, list[np.ndarray]] = {at: [] for at in columns}
     clock = ClockReader(request.path)
     rows, unreadable, example = 0, 0, ""
     wanted = [*columns, *([] if clock_column is None else [clock_column])]
-    for batch in _batches(request, head, wanted, clock_column):
-        for at in parts:
+    for batch in _batches(request, head, wanted, wanted[len(columns) :]):
+        for at in batches_of:
             if batch[at].dtype.kind in "fiu":
-                parts[at].append(batch[at].to_numpy(np.float64))
+                batches_of[at].append(batch[at].to_numpy(np.float64))
                 continue
             values, bad = text_to_samples(request, batch[at].astype(object), head.mark)
-            parts[at].append(values)
+            batches_of[at].append(values)
             unreadable += int(bad.sum())
             if bad.any() and not example:
                 row = int(bad.argmax())
@@ -96,7 +130,7 @@ def read_body(
         )
     if unreadable:
         request.note(f"cells that are not numbers were read as missing: {unreadable}, the first {example}")
-    values_by_column = {at: np.concatenate(parts.pop(at)) for at in list(parts)}
+    values_by_column = {at: np.concatenate(batches_of.pop(at)) for at in list(batches_of)}
     # Spreadsheets leave a few rows without a number at the end.
     tails = np.isfinite([values[-_MOST_FOOTER_ROWS:] for values in values_by_column.values()])
     rows -= int(np.flip(tails.any(axis=0)).argmax())

@@ -1,11 +1,14 @@
-"""Empatica E4's BVP.csv: the start as Unix time, the rate, then one sample a line."""
+"""Empatica E4's BVP.csv and ACC.csv: the start as Unix time, the rate, then one sample a line."""
 
 from dataclasses import replace
 from datetime import UTC, datetime
+from functools import partial
 
+import numpy as np
 import pandas as pd
 
 from data_prep.readers.channels import choose_channels
+from data_prep.readers.delimited.beside import with_file_beside
 from data_prep.readers.delimited.body import read_body
 from data_prep.readers.delimited.head import Head
 from data_prep.readers.in_memory import RawBlock, recording_from_blocks
@@ -14,9 +17,11 @@ from data_prep.recording import Recording
 from data_prep.text.numbers import to_numbers
 from data_prep.text.times import unix_unit_seconds
 
+_COUNTS_PER_G = 64
+
 
 def _start_and_rate(head: Head) -> tuple[datetime, float] | None:
-    if len(head.rows) < 3 or any(head.rows[2][1:]):
+    if len(head.rows) < 3:
         return None
     start, rate = to_numbers(pd.Series([row[0] for row in head.rows[:2]], dtype=object), head.mark or ".")
     if not (1 <= rate <= 1024 and rate.is_integer()):
@@ -30,7 +35,17 @@ def _start_and_rate(head: Head) -> tuple[datetime, float] | None:
 
 
 def recognises(head: Head) -> bool:
-    return _start_and_rate(head) is not None
+    return _start_and_rate(head) is not None and not any(head.rows[2][1:])
+
+
+def _acceleration(ppg_start: datetime, request: Request, head: Head) -> tuple[np.ndarray, np.ndarray]:
+    preamble = _start_and_rate(head)
+    if preamble is None or len(head.headings) < 3:
+        raise request.error("it lacks the start time, the rate or the three columns of an E4's file.")
+    start_time, fs = preamble
+    columns, _ = read_body(request, replace(head, lines_above=head.lines_above + 1), [0, 1, 2])
+    acc = np.column_stack(list(columns.values()))[1:] / _COUNTS_PER_G
+    return (start_time - ppg_start).total_seconds() + np.arange(len(acc)) / fs, acc
 
 
 def read(request: Request, head: Head) -> Recording:
@@ -40,6 +55,11 @@ def read(request: Request, head: Head) -> Recording:
     chosen = choose_channels(request, ["BVP"])
     columns, _ = read_body(request, replace(head, lines_above=head.lines_above + 1), [0])
     blocks = [RawBlock(0.0, {"ppg": columns[0][1:]})]
-    return recording_from_blocks(
+    recording = recording_from_blocks(
         request, blocks, fs, ["BVP"], chosen, polarity="upright", start_time=start_time
+    )
+    beside = request.path.with_name(request.path.name.replace("BVP", "ACC").replace("bvp", "acc"))
+    is_there = beside != request.path and beside.is_file()
+    return with_file_beside(
+        request, recording, beside if is_there else None, partial(_acceleration, start_time)
     )

@@ -1,7 +1,9 @@
 """What the first lines of a signal table say: its separator, headings, units and first row of samples."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import datetime
+from itertools import islice
 
 import pandas as pd
 
@@ -21,11 +23,13 @@ from data_prep.text.header import (
 )
 from data_prep.text.layout import SEPARATORS, SPACES, is_units_row, open_text, tidy
 from data_prep.text.numbers import MISSING, decimal_mark
+from data_prep.text.serial_lines import SerialLayout
 
 WIDEST_TABLE = 200  # cells; a longer row of numbers is a signal, not one sample of each channel
 _HEAD_LINES = 500  # with a digit in them
 _MOST_LEADING_LINES = 500_000  # without one, as when a recording opens with missing samples
 _LINE_CHARACTERS = 2**15
+_STATED_FIELD = re.compile(r"[#%\s\"]*([^\W\d][\w ]{0,30}?)[\"\s]*[:=,;\t][\"\s]*\w")
 _STATED_RATE = re.compile(
     r"\b(?:fs|sampl\w*[ _]?(?:rate|freq\w*))(?:\W*hz)?[\s\])\"':=,;]+"
     r"(\d+(?:[.,]\d+)?)[\s\",;]*(?:hz|sps)?[\s\",;]*$",
@@ -42,6 +46,10 @@ class Head:
     lines_above: int  # before the first sample
     rows: list[list[str]]  # the first samples, as text, one cell a column
     stated_fs: float | None
+    start_time: datetime | None = None  # where a line above the table states it
+    unread: tuple[str, ...] = ()  # what else those lines give a value for
+    redundant: tuple[int, ...] = ()  # columns that only repeat what the stated rate says
+    serial: SerialLayout | None = None  # how to make each line a row, if the lines are not rows already
 
     def column(self, at: int) -> list[str]:
         return [row[at] for row in self.rows if row[at].casefold() not in MISSING]
@@ -76,8 +84,10 @@ def is_row_wise(lines: list[str]) -> str | None:
     """The separator, if the file has a signal a row."""
     longest = max(lines, key=len)
     for separator in SEPARATORS if len(longest) > WIDEST_TABLE else ():
-        cells = cells_of(longest, separator)
-        if sum(is_number(cell) or cell.casefold() in MISSING[1:] for cell in cells) > WIDEST_TABLE:
+        samples = (
+            cell for cell in cells_of(longest, separator) if is_number(cell) or cell.casefold() in MISSING[1:]
+        )
+        if any(islice(samples, WIDEST_TABLE, None)):
             return separator
     return None
 
@@ -111,6 +121,24 @@ def _padded(cells: list[str], width: int) -> list[str]:
     return (cells + [""] * width)[:width]
 
 
+def head_from_rows(
+    separator: str, rows: list[list[str]], first: int, headings: list[str], units: list[str], fs: float | None
+) -> Head:
+    """`rows` are the first lines, split, with samples from `first` on. There is a heading for each column."""
+    width = len(headings)
+    samples = [_padded(row, width) for row in rows[first:] if any(map(is_value, row))]
+    columns = [pd.Series(cells, dtype=object) for cells in zip(*samples, strict=True)]
+    return Head(
+        separator=separator,
+        mark=decimal_mark(*columns) if columns else None,
+        headings=[cell.strip("'#% ") for cell in headings],
+        units=[cell.strip("'[]()") for cell in _padded(units, width)],
+        lines_above=first,
+        rows=samples,
+        stated_fs=fs,
+    )
+
+
 def read_head(request: Request, lines: list[str]) -> Head:
     """Find the samples, then the headings and units above them."""
     with_digits = [line for line in lines if re.search(r"\d", line)]
@@ -138,18 +166,11 @@ def read_head(request: Request, lines: list[str]) -> Head:
         while first > top and _is_spoilt_sample(rows[first - 1], width):
             first -= 1
 
-    width = max(width, len(headings))
-    samples = [_padded(row, width) for row in rows[first:] if any(map(is_value, row))]
     stated = next(filter(None, (_STATED_RATE.search(line) for line in lines[:first])), None)
-    return Head(
-        separator=separator,
-        mark=decimal_mark(*(pd.Series(cells, dtype=object) for cells in zip(*samples, strict=True))),
-        headings=[cell.strip("'#% ") for cell in _padded(headings, width)],
-        units=[cell.strip("'[]()") for cell in _padded(units, width)],
-        lines_above=first,
-        rows=samples,
-        stated_fs=float(stated[1].replace(",", ".")) if stated else None,
-    )
+    fs = float(stated[1].replace(",", ".")) if stated else None
+    head = head_from_rows(separator, rows, first, _padded(headings, max(width, len(headings))), units, fs)
+    fields = filter(None, map(_STATED_FIELD.match, lines[: first if at is None else at]))
+    return replace(head, unread=tuple(field[1] for field in fields))
 
 
 def _is_spoilt_sample(row: list[str], width: int) -> bool:

@@ -1,6 +1,8 @@
 """Text with a signal a row, as in the Kaggle copy of the UCI set: PPG, ABP and ECG at 125 Hz."""
 
 import csv
+import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,6 +10,7 @@ import pandas as pd
 from data_prep.readers.channels import choose_channels, distinct_names, role_of
 from data_prep.readers.columns import recording_from_columns
 from data_prep.readers.delimited.body import text_to_samples
+from data_prep.readers.field_names import note_unread
 from data_prep.readers.request import Request
 from data_prep.readers.time_column import is_time_name, numeric_stamps
 from data_prep.recording import Recording
@@ -17,6 +20,7 @@ from data_prep.text.numbers import MISSING
 
 UCI_FS = 125.0
 UCI_CHANNELS = ("PPG", "ABP", "ECG")
+_PPGBP_FS = 1000.0
 _MAX_CHARACTERS = 2**28
 _MOST_ROWS = 32
 _LEAST_SAMPLES = 20  # a shorter row is a title
@@ -31,19 +35,21 @@ def _signal_rows(request: Request, separator: str) -> list[tuple[str, np.ndarray
         text = file.read(_MAX_CHARACTERS)
         if file.read(1):
             raise request.error(f"a file with a signal a row may be {_MAX_CHARACTERS >> 20} MB. Use columns.")
-    rows = []
+    mark = None if "," in text else "."  # working it out would be most of the cost of a short file
+    rows, unread = [], []
     for line, cells in split_rows(text.split("\n"), separator):
         while cells and not cells[-1].strip():
             cells.pop()
         label = tidy(cells[0]) if cells else ""
         label = "" if is_number(label) or label.casefold() in MISSING or not label[0].isalpha() else label
         series = pd.Series(cells[bool(label) :], dtype=object)
-        values, unreadable = text_to_samples(request, series, None)
+        values, unreadable = text_to_samples(request, series, mark)
         if (
             len(values) < _LEAST_SAMPLES
             or unreadable.mean() > 0.5
             or np.array_equal(values, np.arange(len(values)))
         ):
+            unread.append(label)
             continue  # a title, or headings
         if unreadable.any():
             request.note(
@@ -55,6 +61,7 @@ def _signal_rows(request: Request, separator: str) -> list[tuple[str, np.ndarray
                 f"it has over {_MOST_ROWS} long rows. If each is a window, save them as an npz file with "
                 "the arrays ppg, abp and fs."
             )
+    note_unread(request, unread)
     return rows
 
 
@@ -66,6 +73,12 @@ def _is_uci_ppg(ppg: np.ndarray) -> bool:
         and np.abs(counts - counts.round()).max() < 0.1
         and counts.max() < _UCI_MOST_COUNTS
     )
+
+
+def _ppgbp_subject(request: Request) -> str | None:
+    """PPG-BP's files hold nothing but samples. They are known by their names, as in 0_subject/57_2.txt."""
+    named = re.fullmatch(r"(\d+)_\d\.txt", request.path.name)
+    return named[1] if named and request.path.absolute().parent.name == "0_subject" else None
 
 
 def read(request: Request, separator: str) -> Recording:
@@ -91,9 +104,17 @@ def read(request: Request, separator: str) -> Recording:
             request.note(
                 f"its values mark it as of the UCI set, whose rate is {UCI_FS:g} Hz; --fs overrides that"
             )
+    subject = _ppgbp_subject(request) if labels == [""] else None
+    if subject:
+        labels, fs = ["PPG"], request.options.fs or _PPGBP_FS
+        request.note(f"by its name it is of the PPG-BP set, and was read at {fs:g} Hz")
     names = distinct_names(labels)
     chosen = choose_channels(request, names, lone_is_ppg=True)
     signals = {role: rows[index][1] for role, index in chosen.items()}
     stamps = numeric_stamps(request, *times) if times else None
-    polarity = "upright" if labels == list(UCI_CHANNELS) and _is_uci_ppg(signals["ppg"]) else None
-    return recording_from_columns(request, signals, names, chosen, stamps=stamps, fs=fs, polarity=polarity)
+    is_upright = subject or (labels == list(UCI_CHANNELS) and _is_uci_ppg(signals["ppg"]))
+    polarity = "upright" if is_upright else None
+    recording = recording_from_columns(
+        request, signals, names, chosen, stamps=stamps, fs=fs, polarity=polarity
+    )
+    return replace(recording, subject=subject)

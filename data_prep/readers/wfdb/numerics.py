@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from data_prep.errors import InputError
-from data_prep.readers.catalog import MIMIC4_NUMERICS, header_for
+from data_prep.readers.wfdb.catalog import MIMIC4_NUMERICS, header_for
 from data_prep.readers.wfdb.header import Header, read_header
-from data_prep.readers.wfdb.samples import frames_on_disk, read_frames
+from data_prep.readers.wfdb.samples import frames_on_disk, miscounted_signals, read_frames
 from data_prep.text.layout import name_words
 from data_prep.text.tables import read_table
 
@@ -32,6 +32,15 @@ def _from_wfdb(path: Path, header: Header) -> pd.DataFrame:
     files = {path.with_name(header.signals[at].file) for at in found.values()}
     if absent := [file.name for file in files if not file.is_file()]:
         raise InputError(f"{path}: its signal file {absent[0]} is absent. Put it beside the header.")
+    for file in files:
+        # Read with the wrong number of signals, heart rates and saturations pass for pressures.
+        if doubt := miscounted_signals(file, header):
+            raise InputError(f"{path}: {doubt}, so its readings would be scrambled. Fetch both files again.")
+        if 0 < (held := frames_on_disk(file, header)) < (header.frames or 0):
+            raise InputError(
+                f"{path}: {file.name} holds {held} of the header's {header.frames} samples, so it is cut "
+                "short or belongs to another header. Fetch both files again."
+            )
     frames = min(header.frames or 2**62, *(frames_on_disk(file, header) for file in files))
     if not frames:
         raise InputError(f"{path}: its signal file holds no samples. Fetch it again.")

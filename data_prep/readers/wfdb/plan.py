@@ -4,12 +4,15 @@ from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from data_prep.errors import InputError
+from data_prep.readers.acceleration import AXES, g_factor
 from data_prep.readers.channels import candidates, choose_channels, distinct_names, missing_channel
 from data_prep.readers.request import Request
 from data_prep.readers.units import mmhg_factor
 from data_prep.readers.wfdb.header import GAP, Header, read_header
-from data_prep.readers.wfdb.samples import frames_on_disk, read_frames
+from data_prep.readers.wfdb.samples import frames_on_disk, miscounted_signals, read_frames
 from data_prep.recording import MAX_BLOCK_SAMPLES
 
 _ABSENT, _LACKING = "with files absent", "without the signals needed"
@@ -22,7 +25,7 @@ class SegmentPlan:
     first_frame: int
     frames: int
     chosen: dict[str, int]
-    abp_factor: float
+    factors: dict[str, float]  # to mmHg or g, for the signals that need one
 
     def rate(self, role: str) -> float:
         return self.header.frame_rate * self.header.signals[self.chosen[role]].per_frame
@@ -30,6 +33,24 @@ class SegmentPlan:
 
 def signal_names(header: Header) -> list[str]:
     return distinct_names([signal.name for signal in header.signals])
+
+
+def _factors(
+    request: Request, path: Path, header: Header, chosen: dict[str, int], frames: int
+) -> dict[str, float | None]:
+    """What turns the ABP into mmHg and the acceleration into g; None for one that nothing does."""
+
+    def sample(*roles: str) -> list[np.ndarray]:
+        return read_frames(path, header, [chosen[role] for role in roles], 0, min(frames, MAX_BLOCK_SAMPLES))
+
+    factors: dict[str, float | None] = {}
+    if "abp" in chosen:
+        signal = header.signals[chosen["abp"]]
+        factors["abp"] = mmhg_factor(request, signal.name, signal.unit, lambda: sample("abp")[0])
+    if all(axis in chosen for axis in AXES):
+        signal = header.signals[chosen[AXES[0]]]
+        factors |= dict.fromkeys(AXES, g_factor(request, signal.name, signal.unit, lambda: sample(*AXES)))
+    return factors
 
 
 def _plan(request: Request, path: Path, header: Header, first_frame: int, frames: int | None) -> SegmentPlan:
@@ -45,6 +66,8 @@ def _plan(request: Request, path: Path, header: Header, first_frame: int, frames
                 raise
             request.note(f"some or all of the {role.upper()} is in signal files that are absent")
             del chosen[role]
+    if doubt := miscounted_signals(path.with_name(header.signals[chosen["ppg"]].file), header):
+        request.note(f"{doubt}; if the header is wrong, the signals are scrambled")
     available = min(on_disk[role] for role in request.required)
     declared = min(filter(None, (frames, header.frames)), default=available)
     if available < declared:
@@ -53,16 +76,10 @@ def _plan(request: Request, path: Path, header: Header, first_frame: int, frames
     frames = min(declared, available)
     chosen = {role: index for role, index in chosen.items() if on_disk[role] >= frames}
 
-    factor: float | None = 1.0
-    if "abp" in chosen and frames:
-        index, count = chosen["abp"], min(frames, MAX_BLOCK_SAMPLES)
-        signal = header.signals[index]
-        factor = mmhg_factor(
-            request, signal.name, signal.unit, lambda: read_frames(path, header, [index], 0, count)[0]
-        )
-        if factor is None:
-            del chosen["abp"]
-    return SegmentPlan(path, header, first_frame, frames, chosen, factor or 1.0)
+    factors = _factors(request, path, header, chosen, frames) if frames else {}
+    chosen = {role: index for role, index in chosen.items() if factors.get(role, 1.0) is not None}
+    scaled = {role: factor for role, factor in factors.items() if factor and factor != 1}
+    return SegmentPlan(path, header, first_frame, frames, chosen, scaled)
 
 
 def plan_single(request: Request, header: Header) -> SegmentPlan:

@@ -1,11 +1,13 @@
 """WFDB records, single or multi-segment, whole or partly downloaded: MIMIC-I, -III, -IV and others."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 
 from data_prep.errors import InputError
+from data_prep.readers.acceleration import names_by_role, with_axes_joined
+from data_prep.readers.field_names import meaning, note_unread
 from data_prep.readers.polarity import turn_upright
 from data_prep.readers.rates import at_rate, common_rate
 from data_prep.readers.request import Request
@@ -37,10 +39,12 @@ def _blocks(request: Request, segments: list[SegmentPlan], fs: float) -> Iterato
                 role: at_rate(values, segment.rate(role), fs, count * per_frame)
                 for role, values in zip(segment.chosen, read, strict=True)
             }
-            if segment.abp_factor != 1:
-                signals["abp"] *= segment.abp_factor
+            for role, factor in segment.factors.items():
+                signals[role] *= factor
             any_read = True
-            yield Block((segment.first_frame + first) / header.frame_rate, fs, **signals)
+            yield Block(
+                (segment.first_frame + first) / header.frame_rate, fs, **with_axes_joined(signals, fs)
+            )
     if damage and not any_read:
         raise damage
 
@@ -61,6 +65,19 @@ def _subject(request: Request, header: Header) -> tuple[str | None, str | None]:
     return None, None
 
 
+def _person(request: Request, header: Header) -> dict[str, float | str]:
+    """Age and sex from comments such as `<age>: 88 <sex>: M`, the convention of PhysioNet's databases."""
+    person: dict[str, float | str] = {}
+    unread = []
+    for name, value in re.findall(r"<([^<>]+)>:? *([^<\s]+)", " ".join(header.comments)):
+        if (fact := meaning(name)) in ("age", "sex"):
+            person[fact] = float(value) if value.isdecimal() else value
+        else:
+            unread.append(name)
+    note_unread(request, unread)
+    return person
+
+
 def read(request: Request) -> Recording:
     master = read_header(request.path)
     if master.is_numerics:
@@ -76,12 +93,12 @@ def read(request: Request) -> Recording:
         frames = segments[0].frames
 
     ppg_fs = request.rate(max(segment.rate("ppg") for segment in segments))
-    fs = common_rate(ppg_fs, {segment.rate(role) for segment in segments for role in segment.chosen})
-    frames_by_name = {role: Counter[str]() for role in request.roles}
+    fs = common_rate(ppg_fs, {(role, segment.rate(role)) for segment in segments for role in segment.chosen})
+    frames_by_name = defaultdict[str, Counter[str]](Counter)
     for segment in segments:
         for role, index in segment.chosen.items():
             frames_by_name[role][segment.header.signals[index].name or str(index + 1)] += segment.frames
-    channels = {role: counts.most_common(1)[0][0] for role, counts in frames_by_name.items() if counts}
+    channels = names_by_role({role: counts.most_common(1)[0][0] for role, counts in frames_by_name.items()})
     recording = Recording(
         name=request.ref.name,
         path=request.path,
@@ -92,6 +109,7 @@ def read(request: Request) -> Recording:
         all_channels=names,
         start_time=master.start_time,
         notes=request.notes,
+        person=_person(request, master),
         simulated=any(SIMULATED_COMMENT in line for line in master.comments + segments[0].header.comments),
     )
     subject, id_space = _subject(request, master)

@@ -1,6 +1,7 @@
 """The samples of one WFDB segment: only the frames and channels asked for, straight to float32."""
 
 import math
+import os
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from data_prep.readers.wfdb.header import Header, Signal
 FLAC_FORMATS = (508, 516, 524)
 _BITS = {8: 8, 16: 16, 24: 24, 32: 32, 61: 16, 80: 8, 160: 16, 212: 12, 310: 10, 311: 10}
 _BITS |= {code: code - 500 for code in FLAC_FORMATS}
+_MOST_PADDING_BYTES = 3  # packed formats fill out their last group of samples
 # Formats that NumPy reads as they lie: the type, and the stored value that means zero.
 _PLAIN = {16: ("<i2", 0), 32: ("<i4", 0), 61: (">i2", 0), 80: ("u1", 128), 160: ("<u2", 32768)}
 
@@ -49,9 +51,23 @@ def frames_on_disk(path: Path, header: Header) -> int:
         return (stream.frames - first.byte_offset) // first.per_frame
 
 
+def miscounted_signals(path: Path, header: Header) -> str | None:
+    """A sentence, if the file has exactly the size of the declared frames with another number of signals."""
+    signals = _sharing(header, path.name)
+    if signals[0].format in FLAC_FORMATS or not header.frames:
+        return None
+    signal_bytes = header.frames * _frame_bytes(signals) / len(signals)
+    stored_bytes = path.stat().st_size - signals[0].byte_offset
+    held = round(stored_bytes / signal_bytes)
+    padding_bytes = abs(stored_bytes - len(signals) * signal_bytes)
+    if held < 1 or abs(stored_bytes - held * signal_bytes) >= 1 or padding_bytes <= _MOST_PADDING_BYTES:
+        return None
+    return f"the header lists {len(signals)} signals in {path.name}, which has the size of {held}"
+
+
 def _open_flac(path: Path) -> soundfile.SoundFile:
     try:
-        return soundfile.SoundFile(path)
+        return soundfile.SoundFile(os.fsencode(path))  # as text, it fails on a name that is not UTF-8
     except soundfile.SoundFileError:
         raise InputError(f"{path}: not the FLAC file that its header describes. Fetch it again.") from None
 
