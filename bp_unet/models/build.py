@@ -7,12 +7,17 @@ from typing import Any
 from torch import nn
 
 from bp_unet.models.calibrated import CalibratedNetwork
+from bp_unet.models.corrected import CorrectedNetwork
 from bp_unet.models.unet import UNet
 from bp_unet.models.wave_network import WaveNetwork
 from data_prep.errors import InputError
+from data_prep.people import PERSON_FIELDS
+from data_prep.settings_rules import FLAG, check, list_of
 
 FS = 125.0
 TRUST_VARIABLE = "BP_UNET_NETWORKS"
+MODEL_KEYS = ("adapted",)  # in no YAML: `experiment=adapt` adds it to the config that it stores
+_RULES = {"person": list_of(*PERSON_FIELDS), "adapted": FLAG}
 
 
 def _architecture(target: str, trusted: bool) -> type[nn.Module]:
@@ -36,9 +41,16 @@ def _architecture(target: str, trusted: bool) -> type[nn.Module]:
 
 def build_network(config: dict[str, Any], trusted: bool = False) -> WaveNetwork:
     """`config` is a file of conf/model. Only a config that the user wrote is `trusted`."""
+    check(config, _RULES, "model.")
+    person, adapted = list(dict.fromkeys(config.get("person", ()))), config.get("adapted", False)
     arguments = dict(config["network"])
     architecture = _architecture(str(arguments.pop("_target_")), trusted)
     if readings := config.get("readings"):
+        if person or adapted:
+            raise InputError(
+                "a calibrated network takes its level from the cuff, so it can be neither adapted nor given "
+                "model.person. Use an uncalibrated one, such as model=unet or init_from=pretrained."
+            )
         if not issubclass(architecture, UNet) or config["ecg"] or not config["derivatives"]:
             raise InputError(
                 "a calibrated network is a unet or unet_lstm on PPG and its derivatives, without ECG."
@@ -46,10 +58,11 @@ def build_network(config: dict[str, Any], trusted: bool = False) -> WaveNetwork:
         return CalibratedNetwork(
             architecture(in_channels=3, **arguments), FS, config["window_samples"], readings
         )
-    return WaveNetwork(
-        lambda in_channels: architecture(in_channels=in_channels, **arguments),
-        FS,
-        config["window_samples"],
-        config["derivatives"],
-        config["ecg"],
-    )
+
+    def body(in_channels: int) -> nn.Module:
+        return architecture(in_channels=in_channels, **arguments)
+
+    inputs = FS, config["window_samples"], config["derivatives"], config["ecg"]
+    if person or adapted:
+        return CorrectedNetwork(body, *inputs, person, adapted)
+    return WaveNetwork(body, *inputs)

@@ -23,6 +23,7 @@ class UNet(nn.Module):
         shrink: float = 0.0,
     ) -> None:
         super().__init__()
+        self.widths = tuple(widths)
         self.down = nn.ModuleList([conv_block(in_channels, widths[0], 2 * STEM_STRIDE + 1, STEM_STRIDE)])
         self.down.extend(conv_block(a, b, kernel, 2) for a, b in pairwise(widths))
         self.bottleneck: nn.Module = conv_block(widths[-1], widths[-1], kernel)
@@ -48,6 +49,8 @@ class UNet(nn.Module):
         x = self.up(repeat_twice(self.narrow(levels[-1])) + levels[-3])
         return self.to_samples(x).transpose(1, 2).flatten(1).unsqueeze(1)
 
-    def forward(self, x: Tensor) -> Tensor:
-        levels = self.encode(x)
+    def from_levels(self, levels: list[Tensor]) -> Tensor:
         return self.level(self.decode(levels), self.pool(levels))
+
+    def forward(self, x: Tensor) -> Tensor:
+        return self.from_levels(self.encode(x))

@@ -18,6 +18,11 @@ def example_pulse(batch: int, samples: int, fs: float) -> Tensor:
     return torch.sin(2 * torch.pi * beats) + 0.4 * torch.sin(4 * torch.pi * beats - 0.6)
 
 
+def in_mmhg(outputs: Tensor | list[Tensor]) -> list[Tensor]:
+    """An architecture's wave, and any coarser ones."""
+    return [CENTRE_MMHG + UNIT_MMHG * y for y in ([outputs] if isinstance(outputs, Tensor) else outputs)]
+
+
 class WaveNetwork(nn.Module):
     """`body(in_channels)` maps [batch, in_channels, samples] to [batch, 1, samples].
 
@@ -25,6 +30,7 @@ class WaveNetwork(nn.Module):
     """
 
     readings = 0  # of a cuff, which only the calibrated network takes
+    person: tuple[str, ...] = ()  # what it takes of the wearer, which only a corrected network does
 
     def __init__(
         self, body: Callable[[int], nn.Module], fs: float, window_samples: int, derivatives: bool, ecg: bool
@@ -39,12 +45,13 @@ class WaveNetwork(nn.Module):
         ppg = example_pulse(batch, self.window_samples, self.fs)
         return {"ppg": ppg, "ecg": ppg.roll(-20, -1) ** 5} if self.ecg_front_end else {"ppg": ppg}
 
-    def waves(self, ppg: Tensor, ecg: Tensor | None = None) -> list[Tensor]:
+    def channels(self, ppg: Tensor, ecg: Tensor | None = None) -> Tensor:
+        """What the body takes: the filtered PPG, any derivatives, and last any ECG."""
         x = self.front_end(ppg)
-        if self.ecg_front_end:
-            x = torch.cat([x, self.ecg_front_end(ecg)], 1)
-        outputs = self.body(x)
-        return [CENTRE_MMHG + UNIT_MMHG * y for y in ([outputs] if isinstance(outputs, Tensor) else outputs)]
+        return torch.cat([x, self.ecg_front_end(ecg)], 1) if self.ecg_front_end else x
+
+    def waves(self, ppg: Tensor, ecg: Tensor | None = None) -> list[Tensor]:
+        return in_mmhg(self.body(self.channels(ppg, ecg)))
 
     def forward(self, ppg: Tensor, ecg: Tensor | None = None) -> Tensor:
         return self.waves(ppg, ecg)[0]

@@ -4,7 +4,7 @@ from typing import Any
 
 import torch
 
-from bp_unet.checkpoint import load_network
+from bp_unet.checkpoint import KEY, load_network, read_checkpoint
 from bp_unet.loading import resolve_model
 from bp_unet.model_info import ModelInfo
 from bp_unet.models.build import build_network
@@ -41,12 +41,32 @@ def new_network(config: dict[str, Any]) -> WaveNetwork:
     return network.train()
 
 
-def inherit_weights(network: WaveNetwork, config: dict[str, Any]) -> ModelInfo:
-    """Copy the weights of `init_from` into `network`, and give that model's description."""
+def load_parent(config: dict[str, Any]) -> tuple[WaveNetwork, ModelInfo, dict[str, Any]]:
+    """The network that `init_from` names, its description, and its model config."""
     path = resolve_model(config["init_from"], weights=True)
-    parent, info = load_network(path, trusted_target=config["model"]["network"]["_target_"])
+    parent, info = load_network(path, trusted_target=config["model"].get("network", {}).get("_target_"))
+    return parent, info, read_checkpoint(path)[KEY]["model"]
+
+
+def inherit_weights(network: WaveNetwork, config: dict[str, Any]) -> ModelInfo:
+    """Copy the weights of `init_from` into `network`, and give that model's description.
+
+    A parent that took no `person` may gain one, whose weights start at zero and so change nothing yet.
+    """
+    parent, info, model = load_parent(config)
+    if model.get("adapted") and not config["model"].get("adapted"):
+        raise InputError(
+            f"init_from={config['init_from']} is an adapted model. Add +model.adapted=true to train it "
+            "further, or use experiment=adapt."
+        )
+    if parent.person and parent.person != network.person:
+        raise InputError(
+            f"init_from={config['init_from']} takes the wearer's {', '.join(parent.person)}. "
+            f"Add 'model.person=[{','.join(parent.person)}]'."
+        )
+    new = {name: value for name, value in network.state_dict().items() if name.startswith("person_head.")}
     try:
-        network.load_state_dict(parent.state_dict())
+        network.load_state_dict(new | parent.state_dict())
     except RuntimeError as error:
         raise InputError(
             f"init_from={config['init_from']} is a {info.name} network, whose weights do not fit this one. "

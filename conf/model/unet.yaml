@@ -3,6 +3,7 @@ name: unet
 window_samples: 1024
 derivatives: true
 ecg: false
+person: []  # inputs about the wearer: any of age, sex, height_cm, weight_kg and bmi
 network:
   _target_: bp_unet.models.unet.UNet
   widths: [16, 32, 32, 48]

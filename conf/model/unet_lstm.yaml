@@ -3,6 +3,7 @@ name: unet_lstm
 window_samples: 1024
 derivatives: true
 ecg: false
+person: []
 network:
   _target_: bp_unet.models.unet_lstm.UNetLSTM
   widths: [16, 32, 32, 48]
