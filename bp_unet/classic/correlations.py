@@ -33,7 +33,8 @@ def arrival_correlations(dataset: Dataset, windows: pd.DataFrame) -> pd.DataFram
 
     Columns: point, pressure, subjects, median_r, q25_r, q75_r. A subject needs MIN_BEATS paired beats.
     """
-    kept = windows[windows["stretch"].isin(np.flatnonzero(dataset.stretches["has_ecg"]))]
+    has_both = dataset.stretches["has_ecg"] & dataset.stretches["has_abp"]
+    kept = windows[windows["stretch"].isin(np.flatnonzero(has_both))]
     by_subject = []
     for _, own in kept.groupby("identity", observed=True):
         beats = pd.concat(

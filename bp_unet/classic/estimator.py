@@ -22,13 +22,17 @@ class ClassicEstimator:
             rows = projection(rows)
         return np.hstack([regressor(rows) for regressor in self.regressors])
 
-    def pressures(self, ppg: np.ndarray, ecg: np.ndarray | None) -> np.ndarray:
+    def pressures(
+        self, ppg: np.ndarray, ecg: np.ndarray | None, person: np.ndarray | None = None
+    ) -> np.ndarray:
         """[windows, 3] for finite `ppg` [windows, samples]; NaN where a window has no usable beat."""
+        if person is None:
+            person = np.full((len(ppg), len(self.info.person)), np.nan)
         rows = [
-            window_rows(self.settings, window, None if ecg is None else ecg[number], self.info.fs)[0]
-            for number, window in enumerate(ppg)
+            window_rows(self.settings, self.info, ppg[at], None if ecg is None else ecg[at], person[at])[0]
+            for at in range(len(ppg))
         ]
-        counts = np.array([len(part) for part in rows], int)
+        counts = np.array([len(own) for own in rows], int)
         pressures = np.full((len(ppg), len(PRESSURES)), np.nan)
         if counts.any():
             firsts = (np.cumsum(counts) - counts)[counts > 0]

@@ -8,6 +8,8 @@ from bp_unet.classic.beat_table import BeatMethod, beat_columns
 from bp_unet.classic.fiducials.ampd import ampd_peaks
 from bp_unet.classic.settings import needs_ecg
 from bp_unet.classic.window_cache import remembered
+from bp_unet.inference.frames import fit_length
+from bp_unet.model_info import ModelInfo
 from data_prep.signals.filters import fft_band
 
 _ARRIVALS = ("pat_foot_s", "pat_steepest_s", "pat_peak_s")
@@ -27,6 +29,7 @@ NINE_FEATURES = (
 )
 VECTOR_S, VECTOR_POINTS = 4.0, 625  # Mousavi et al., 2019
 _BENT_START_S = 0.5  # the FFT joins a window's ends, which bends the signal there
+SHORT_S = 4.0  # a recording under this may hold too few beats for the methods, so its beats are repeated
 _BRITES = BeatMethod("wavelet", ("skewness", "template"), arrival_points=())
 _LARSEN = BeatMethod("moving_average", ("amplitude_range",), arrival_points=("half_height",))
 
@@ -41,7 +44,7 @@ def input_names(settings: dict[str, Any]) -> list[str]:
         return [f"sample_{number}" for number in range(VECTOR_POINTS)]
     if settings["method"] == "nine_features":
         return list(NINE_FEATURES)
-    return _pulse_names(settings["features"], settings["ecg"])
+    return [*_pulse_names(settings["features"], settings["ecg"]), *settings.get("person", ())]
 
 
 def whole_beat_vector(ppg: np.ndarray, fs: float) -> np.ndarray:
@@ -82,17 +85,27 @@ def _mean_row(ppg: np.ndarray, ecg: np.ndarray | None, fs: float) -> np.ndarray:
     return mean[None] if len(rows) else rows
 
 
+def _filled(ppg: np.ndarray, ecg: np.ndarray | None, info: ModelInfo) -> tuple[np.ndarray, np.ndarray | None]:
+    """A short recording filled out to the model's window, as it is for a network. Any other as it is."""
+    if len(ppg) >= min(SHORT_S * info.fs, info.window_samples):
+        return ppg, ecg
+    filled = fit_length(np.array([ppg] if ecg is None else [ppg, ecg]), info.window_samples, info.fs)
+    return filled[0], None if ecg is None else filled[1]
+
+
 def window_rows(
-    settings: dict[str, Any], ppg: np.ndarray, ecg: np.ndarray | None, fs: float
+    settings: dict[str, Any], info: ModelInfo, ppg: np.ndarray, ecg: np.ndarray | None, person: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray | None]:
     """[rows, inputs], and when each row's beat starts if the method works beat by beat."""
-    if settings["method"] == "whole_beat":
-        return whole_beat_vector(ppg, fs), None
     if not needs_ecg(settings):
         ecg = None
     elif ecg is None:
         ecg = np.full(len(ppg), np.nan)
+    ppg, ecg = _filled(ppg, ecg, info)
+    if settings["method"] == "whole_beat":
+        return whole_beat_vector(ppg, info.fs), None
     if settings["method"] == "nine_features":
-        rows = _beat_rows(ppg, ecg, fs)
+        rows = _beat_rows(ppg, ecg, info.fs)
         return rows[:, 1:], rows[:, 0]
-    return _mean_row(ppg, ecg, fs)[:, : len(input_names(settings))], None
+    rows = _mean_row(ppg, ecg, info.fs)[:, : len(input_names(settings)) - len(person)]
+    return np.hstack([rows, np.tile(person, (len(rows), 1))]), None

@@ -4,7 +4,9 @@ from typing import Any
 
 from bp_unet.classic.beat_table import ARRIVAL_POINTS
 from bp_unet.classic.regressors import MAX_DEPTH
-from data_prep.settings_rules import FLAG, Rule, between, check, one_of, refuse_unknown, whole
+from data_prep.errors import InputError
+from data_prep.people import PERSON_FIELDS
+from data_prep.settings_rules import FLAG, Rule, between, check, list_of, one_of, refuse_unknown, whole
 
 _WINDOWS = {"max_windows": whole(1, 10**6)}
 _TREES = {"trees": whole(1, 5000), "leaf": whole(1, 10**6)}
@@ -51,7 +53,11 @@ def checked_settings(config: dict[str, Any]) -> dict[str, Any]:
     known |= require(_METHODS[settings["method"]])
     if "regressor" in known:
         known |= require(_REGRESSORS[settings["regressor"]])
+    known |= {"person": list_of(*PERSON_FIELDS)}
+    check(settings, known, "model.")
     refuse_unknown(settings, known, "model.")
+    if settings.get("person") and settings["method"] != "pulse_features":
+        raise InputError("this method takes no model.person. The feature forests do, such as forest_ppg.")
     return settings
 
 

@@ -18,6 +18,7 @@ from data_prep.errors import InputError
 
 FILE_NAME = "model.skops"
 MAX_BYTES = 2**31  # unpacked
+MIN_FS = 50  # Hz: below this the methods' filters cannot be designed
 # Far fewer than skops trusts by default: (its loader, the module, the class).
 _ALLOWED = {
     ("DictNode", "builtins", "dict"),
@@ -59,7 +60,8 @@ def _assemble(content: dict[str, Any], info: ModelInfo) -> ClassicEstimator | Ar
     settings = checked_settings(json.loads(content["settings"]))
     personal = settings["method"] == "arrival_time"
     channels = ["ppg", "ecg"] if needs_ecg(settings) else ["ppg"]
-    if info.kind != ("personal" if personal else "classic") or info.channels != channels or info.fs < 50:
+    expected = "personal" if personal else "classic", channels, settings.get("person", [])
+    if (info.kind, info.channels, info.person) != expected or info.fs < MIN_FS:
         raise ValueError("its description does not fit its method")
     if personal:
         return ArrivalEstimator(info, settings)

@@ -4,6 +4,7 @@ classic: true
 method: pulse_features
 features: 24
 ecg: true
+person: []
 regressor: forest
 trees: 100
 leaf: 10

@@ -4,6 +4,7 @@ classic: true
 method: pulse_features
 features: 35
 ecg: false
+person: []
 regressor: forest
 trees: 100
 leaf: 10
