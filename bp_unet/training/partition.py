@@ -1,23 +1,28 @@
 """Which windows a run trains on, stops early on, and holds out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
 from bp_unet.provenance import with_copies
-from bp_unet.scoring.folds import fold_identities
+from bp_unet.scoring.folds import choose_fold
 from data_prep.dataset.reader import Dataset
+from data_prep.dataset.selection import kept
 from data_prep.errors import InputError
+
+STAND_IN_EVERY = 5  # where a fold leaves no val subject, one training subject in this many stands in
 
 
 @dataclass(frozen=True)
 class Partition:
-    """Kept windows. `held_out` is a cross-validation fold, which steers neither training nor stopping."""
+    """`train` and `val` are kept windows. The fold `held_out` steers neither training nor stopping."""
 
     train: pd.DataFrame
     val: pd.DataFrame
-    held_out: pd.DataFrame | None = None
+    held_out: pd.DataFrame | None = None  # with its rejected windows, since a cuff's label outlives them
+    fold: dict[str, Any] | None = None  # for ModelInfo.training["fold"]
+    notes: list[str] = field(default_factory=list)
 
 
 def fold_count(data: dict[str, Any]) -> int:
@@ -25,22 +30,28 @@ def fold_count(data: dict[str, Any]) -> int:
     return 0 if data["folds"] == "loo" else int(data["folds"])
 
 
-def partition(dataset: Dataset, data: dict[str, Any]) -> Partition:
-    train, val = (dataset.windows(split).query("reason == ''") for split in ("train", "val"))
-    held_out = None
-    if data["folds"] is not None:
-        fold = list(fold_identities(dataset, fold_count(data), data["fold"], data["fold_seed"]))
-        both = pd.concat([train, val]).sort_index()
-        held_out = both[both.identity.isin(fold)]
-        barred = with_copies(dataset, fold)
-        train, val = train[~train.identity.isin(barred)], val[~val.identity.isin(barred)]
-        if val.empty:  # the fold took them all, so a fifth of the training subjects stand in
-            stand_in = train.identity.isin(sorted(train.identity.unique())[::5])
-            train, val = train[~stand_in], train[stand_in]
-    for name, windows in (("train", train), ("val", val)):
-        if windows.empty:
-            raise InputError(
-                f"{dataset.path} has no usable {name} window for this run. Training needs subjects in both "
-                "train and val: prepare more subjects, or assign some with --splits."
-            )
-    return Partition(train, val, held_out)
+def _is_val(windows: pd.DataFrame, may_stand_in: bool) -> pd.Series:
+    is_val = windows["split"] == "val"
+    if may_stand_in and not is_val.any():
+        return windows["identity"].isin(sorted(windows["identity"].unique())[::STAND_IN_EVERY])
+    return is_val
+
+
+def partition(dataset: Dataset, data: dict[str, Any], need_val: bool = True) -> Partition:
+    """Divide `dataset` as the settings `data` say. Without `need_val`, the val subjects train too."""
+    fold = choose_fold(dataset, data) if data["folds"] is not None or data.get("fold_table") else None
+    if fold:
+        barred = with_copies(dataset, fold.held_out["identity"].unique())
+        windows = kept(fold.others[~fold.others["identity"].isin(barred)])
+    else:
+        windows = kept(dataset.windows())
+        windows = windows[windows["split"] != "test"]
+    is_val = _is_val(windows, may_stand_in=bool(fold)) & need_val
+    train, val = windows[~is_val], windows[is_val]
+    if train.empty or (need_val and val.empty):
+        needed = "both train and val" if need_val else "train or val"
+        raise InputError(
+            f"{dataset.path} has no usable {'train' if train.empty else 'val'} window for this run. It needs "
+            f"subjects in {needed}: prepare more subjects, or assign some with --splits."
+        )
+    return Partition(train, val, fold.held_out, fold.stored, fold.notes) if fold else Partition(train, val)
