@@ -4,11 +4,13 @@ from pathlib import Path
 
 from bp_unet.inference.backend import Backend
 from bp_unet.inference.predictor import Predictor
+from bp_unet.model_info import ModelInfo
 from data_prep.errors import InputError
 
 PRETRAINED_FOLDER = Path(__file__).parent / "pretrained"
 PRETRAINED = {"pretrained": "pretrained", "pretrained-calibrated": "calibrated"}  # name -> file stem
 RUN_FILES = ("best.ckpt", "last.ckpt", "model.skops")
+_RUN_SETTINGS, _RUN_RESULT = "config.yaml", "result.json"
 _CHOICES = "Give a run folder, a .ckpt, .onnx or .skops file, or `pretrained`."
 
 
@@ -49,9 +51,36 @@ def _backend(path: Path) -> Backend:
     return TorchNetwork(*load_network(path))
 
 
-def load(model: str | Path = "pretrained") -> Predictor:
-    """Load a run folder, a checkpoint, an ONNX file or `pretrained`, which brings a network for cuffs too."""
-    backend = _backend(resolve_model(model))
-    return Predictor(
-        backend, _backend(resolve_model("pretrained-calibrated")) if model == "pretrained" else None
+def unfinished_note(path: Path, info: ModelInfo) -> str:
+    """A warning if the model in the file `path` was left by training that did not end; else ""."""
+    # Checkpoints of format 1 carry no mark, but only a finished run's folder holds its result.
+    in_open_run = (
+        path.name in RUN_FILES
+        and path.with_name(_RUN_SETTINGS).is_file()
+        and not path.with_name(_RUN_RESULT).is_file()
     )
+    if info.is_finished and not (in_open_run and info.format_version == 1):
+        return ""
+    return (
+        f"{path} is from an unfinished run, so it may be poorly trained, and it has no intervals. "
+        "Run the same `bp-unet train` command again to finish it."
+    )
+
+
+def load(model: str | Path = "pretrained") -> Predictor:
+    """Load a model, ready to predict.
+
+    Args:
+        model: A run folder, or a `.ckpt`, `.onnx` or `.skops` file. `"pretrained"` is the shipped model,
+            which hands over to `"pretrained-calibrated"` at the first cuff reading. Neither of those, nor
+            an ONNX file, imports torch.
+
+    Example:
+        >>> predictor = bp_unet.load()
+        >>> predictor.predict(ppg, fs=64).table
+    """
+    path = resolve_model(model)
+    backend = _backend(path)
+    with_cuff = _backend(resolve_model("pretrained-calibrated")) if model == "pretrained" else None
+    note = unfinished_note(path, backend.info)
+    return Predictor(backend, with_cuff, [note] if note else [])

@@ -1,26 +1,26 @@
-"""`bp-unet predict`: pressure from a PPG recording, or from standard input as it arrives."""
+"""`bp-unet predict`: pressure from PPG recordings, or from standard input as it arrives."""
 
 import argparse
 import re
 import signal
 import sys
-from contextlib import ExitStack
 from datetime import datetime, time
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from bp_unet.cli.read_options import add_read_arguments, read_options
 from data_prep.errors import InputError
 
 if TYPE_CHECKING:
-    from bp_unet.inference.updates import Rows
-    from bp_unet.predict.job import RecordingJob
+    from bp_unet.predict.batch import Found
+    from bp_unet.predict.job import PredictOptions
 
 EXAMPLE = """\
   bp-unet predict my.csv --fs 64 --out out
   bp-unet predict my.csv --cuff cuff.csv --reference checks.csv --model runs/unet --out out
+  bp-unet predict recordings --fs 64 --model runs/adapted --person age=54,sex=f --out out
   sensor | bp-unet predict - --fs 64"""
-MAX_WARNINGS = 10
+PIPE = "-"
 
 
 def _night(text: str) -> tuple[time, time]:
@@ -41,9 +41,29 @@ def _start(text: str) -> datetime:
         raise argparse.ArgumentTypeError(f"{text!r} is not like 21:30 or 2024-01-31T21:30:00") from None
 
 
+def _person(text: str) -> dict[str, str]:
+    from data_prep.people import parse_person, refuse_unknown_fields
+
+    pairs = [item.partition("=") for item in text.split(",")]
+    person = {name.strip().casefold(): value for name, _, value in pairs}
+    if len(person) < len(pairs) or not all(equals for _, equals, _ in pairs):
+        raise argparse.ArgumentTypeError(f"{text!r} is not like age=54,sex=f,bmi=27.5, with each name once")
+    try:
+        refuse_unknown_fields(list(person))
+        parse_person(person)
+    except InputError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+    return person
+
+
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("recording", metavar="RECORDING", help="a file or WFDB record with PPG, or - for standard input")
+    add(
+        "recordings",
+        nargs="+",
+        metavar="RECORDING",
+        help="files or WFDB records with PPG, folders of them, or - for standard input",
+    )
     add("--out", type=Path, metavar="DIR", help="folder for the results; optional with -")
     add("--model", default="pretrained", help="run folder, checkpoint or ONNX file (default: pretrained)")
     add(
@@ -56,114 +76,112 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--start", type=_start, metavar="TIME", help="clock time of the first sample: 21:30, 2024-01-31T21:30"
     )
+    add(
+        "--person",
+        type=_person,
+        metavar="KEY=VALUE,...",
+        help="for a model that takes age, sex or bmi (or height_cm and weight_kg)",
+    )
     add("--overwrite", action="store_true", help="replace earlier results in DIR")
     add_read_arguments(parser)
     add = parser.add_argument_group("summary").add_argument
     add("--low-map", type=float, metavar="MMHG", help="MAP under this is low (default: 65)")
+    add(
+        "--low-probability",
+        type=float,
+        metavar="P",
+        help="p_low from this up is low, where the model gives it",
+    )
     add("--high-sbp", type=float, metavar="MMHG", help="SBP over this is high (default: 160)")
     add("--sustained-minutes", type=float, metavar="N", help="shortest episode (default: 5)")
     add("--night", type=_night, metavar="FROM-TO", help="hours of sleep (default: 22:00-06:00)")
 
 
-def _open_job(args: argparse.Namespace, undo: ExitStack) -> "RecordingJob":
+def _options(args: argparse.Namespace) -> "PredictOptions":
     from bp_unet.loading import load
-    from bp_unet.predict.cuff_file import read_readings
+    from bp_unet.predict.episodes import Rules
+    from bp_unet.predict.job import PredictOptions
+
+    rules = Rules(**{name: getattr(args, name) for name in vars(Rules()) if getattr(args, name) is not None})
+    predictor = load(args.model)
+    if predictor.info.kind == "personal" and not args.cuff and args.recordings != [PIPE]:
+        raise InputError(f"{args.model} is fitted to a person's own readings. Give 3 or more with --cuff.")
+    return PredictOptions(
+        predictor, rules, args.cuff, args.reference, args.start, args.person, args.overwrite
+    )
+
+
+def _from_pipe(args: argparse.Namespace, options: "PredictOptions") -> None:
+    from bp_unet.cli.predict_output import LivePrinter
     from bp_unet.predict.job import RecordingJob
     from bp_unet.predict.piped import Pipe
-    from data_prep.readers import open_recording
 
-    predictor = load(args.model)
-    roles, notes = tuple(predictor.info.channels), list[str]()
-    if predictor.info.kind == "personal" and not args.cuff and args.recording != "-":
-        raise InputError(f"{args.model} is fitted to a person's own readings. Give 3 or more with --cuff.")
-    if args.recording == "-":
-        pipe = Pipe(sys.stdin.buffer, read_options(args), roles)  # type: ignore[arg-type]
-        recording, events = pipe.recording, pipe.events()
-        undo.callback(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, pipe.interrupt))
-    else:
-        recording = open_recording(args.recording, read_options(args), roles, roles)
-        events = recording.blocks()
-    recording.start_time = args.start or recording.start_time
-    cuff = read_readings(args.cuff, recording.start_time, notes) if args.cuff else []
-    return RecordingJob(predictor, recording, events, cuff, notes)
+    pipe = Pipe(sys.stdin.buffer, read_options(args), options.roles)  # type: ignore[arg-type]
+    job = RecordingJob(options, pipe.recording, pipe.events())
+    printer = LivePrinter(job)
+    earlier_handler = signal.signal(signal.SIGINT, pipe.interrupt)
+    try:
+        if args.out:
+            printer.warn_once(job.write(args.out, printer)["notes"])
+        else:
+            for rows in job.rows():
+                printer(rows)
+            printer.warn_once()
+    finally:
+        signal.signal(signal.SIGINT, earlier_handler)
 
 
-class _LivePrinter:
-    """Rows of pressure.csv on standard output as they come, and every message on standard error."""
+def _from_one(args: argparse.Namespace, options: "PredictOptions", found: "Found") -> None:
+    from bp_unet.cli.predict_output import print_summary
+    from bp_unet.cli.terminal import progress_bar
+    from bp_unet.predict.job import RecordingJob
+    from data_prep.readers import read_record
 
-    def __init__(self, job: "RecordingJob") -> None:
-        self._job, self._said = job, set[str]()
-        self._started = False
-
-    def __call__(self, rows: "Rows") -> None:
-        from bp_unet.inference.caveats import NOT_A_DEVICE, caveats
-        from bp_unet.inference.updates import to_table
-
-        table, predictor = to_table([rows.columns]), self._job.predictor
-        self.warn_once([NOT_A_DEVICE, *caveats(predictor.info, predictor.cuff_engine.info, table)])
-        table.to_csv(sys.stdout, index=False, header=not self._started, lineterminator="\n")
-        sys.stdout.flush()
-        self._started = True
-
-    def warn_once(self, texts: list[str]) -> None:
-        from bp_unet.cli.terminal import warn
-
-        for text in [*self._job.all_notes(), *texts]:
-            if text not in self._said:
-                self._said.add(text)
-                warn(text)
+    (ref,) = found.records.values()
+    recording = read_record(ref, read_options(args), options.roles, options.required_roles)
+    job = RecordingJob(options, recording, recording.blocks())
+    with progress_bar("predicting") as report:
+        summary = job.write(args.out, lambda rows: report(rows.columns["end_s"][-1], recording.duration_s))
+    print_summary(summary, args.out)
 
 
-def _print_summary(summary: dict[str, Any], out: Path) -> None:
-    from bp_unet.cli.terminal import print_table, say, warn
-    from bp_unet.predict.summary import headline, reference_table
+def _from_several(args: argparse.Namespace, options: "PredictOptions", found: "Found") -> None:
+    from bp_unet.cli.predict_output import print_batch
+    from bp_unet.cli.terminal import progress_bar
+    from bp_unet.predict.batch import RESULTS, predict_each
+    from bp_unet.predict.cuff_file import require_record_column
 
-    for note in summary["notes"][:MAX_WARNINGS]:
-        warn(note)
-    if more := len(summary["notes"][MAX_WARNINGS:]):
-        warn(f"{more} more notes are in {out / 'summary.html'}.")
-    say("{}. {}".format(*headline(summary)))
-    if summary["reference"]:
-        title, header, rows = reference_table(summary["reference"])
-        print_table(title, header, rows) if rows else say(f"{title}: none could be scored.")
-        say()
-    for caution in summary["cautions"]:
-        say(caution)
-    say(f"Wrote pressure.csv, plot.png and summary.html, among others, in {out}")
+    if args.start:
+        raise InputError("--start is one recording's first moment, and there are several. Run each alone.")
+    for path in filter(None, (args.cuff, args.reference)):
+        require_record_column(path)
+    with progress_bar("predicting") as report:
+        result = predict_each(found, options, read_options(args), args.out, report)
+    if len(result.failures) == len(result.table):
+        raise InputError(f"{result.failures[0]} All the others failed too: see {args.out / RESULTS}.")
+    print_batch(result, found.passed_over, args.out)
 
 
 def run(args: argparse.Namespace) -> None:
-    with ExitStack() as undo:
-        _predict(args, undo)
-
-
-def _predict(args: argparse.Namespace, undo: ExitStack) -> None:
-    from bp_unet.cli.terminal import progress_bar
-    from bp_unet.predict.cuff_file import read_readings
-    from bp_unet.predict.episodes import Rules
+    from bp_unet.predict.batch import find_recordings
     from data_prep.atomic import refuse_existing
 
-    piped = args.recording == "-"
+    piped = PIPE in args.recordings
+    if piped and len(args.recordings) > 1:
+        raise InputError("- reads standard input, and goes alone. Leave out the other recordings.")
     if args.out is None and (not piped or args.reference):
         raise InputError("--out is missing. Give a folder for the results, such as --out out.")
     if args.out:
         refuse_existing(args.out, args.overwrite)
-    rules = Rules(**{name: getattr(args, name) for name in vars(Rules()) if getattr(args, name) is not None})
-    job = _open_job(args, undo)
-    reference = read_readings(args.reference, job.recording.start_time, job.notes) if args.reference else []
+    options = _options(args)
     if piped:
-        printer = _LivePrinter(job)
-        if args.out:
-            printer.warn_once(job.write(args.out, args.overwrite, reference, rules, printer)["notes"])
-        else:
-            for rows in job.rows():
-                printer(rows)
-            printer.warn_once([])
+        _from_pipe(args, options)
         return
-    with progress_bar("predicting") as report:
-
-        def seen(rows: "Rows") -> None:
-            report(rows.columns["end_s"][-1], job.recording.duration_s)
-
-        summary = job.write(args.out, args.overwrite, reference, rules, seen)
-    _print_summary(summary, args.out)
+    ours = [path for path in (args.out, args.cuff, args.reference) if path]
+    found = find_recordings([Path(argument) for argument in args.recordings], ours)
+    if not found.records:
+        raise InputError(
+            " ".join(list(found.failed.values())[:3]) or "RECORDING holds only tables of readings."
+        )
+    is_single = len(args.recordings) == len(found.records) == 1
+    (_from_one if is_single else _from_several)(args, options, found)

@@ -6,11 +6,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
+from data_prep.cuff import cuff_map, reading_fault
 
 from data_prep.errors import InputError
-
-LIMITS_MMHG = {"sbp": (40, 300), "dbp": (15, 200)}
-MIN_PULSE_MMHG = 5
 
 
 @dataclass(frozen=True)
@@ -24,29 +22,13 @@ class Reading:
     @property
     def pressures(self) -> tuple[float, float, float]:
         """SBP, DBP and MAP, the last by the one-third rule where the cuff gave none."""
-        return self.sbp, self.dbp, (self.sbp + 2 * self.dbp) / 3 if math.isnan(self.map) else self.map
+        return self.sbp, self.dbp, cuff_map(self.sbp, self.dbp, self.map)
 
     def fault(self) -> str:
         """What makes this reading impossible, with the fix; "" if nothing does."""
-        for name in ("time_s", "sbp", "dbp"):
-            if not math.isfinite(getattr(self, name)):
-                return f"{name} is missing. Fill it in, or remove the row."
-        if self.sbp < self.dbp:
-            return f"sbp {self.sbp:g} is below dbp {self.dbp:g}. If the columns are swapped, swap them back."
-        for name, (low, high) in LIMITS_MMHG.items():
-            if not low <= getattr(self, name) <= high:
-                fix = (
-                    "If it is in kPa, multiply by 7.5." if 8 < self.sbp < 35 else "Correct or remove the row."
-                )
-                return f"{name} {getattr(self, name):g} is outside {low}-{high} mmHg. {fix}"
-        if self.sbp - self.dbp < MIN_PULSE_MMHG:
-            return f"sbp {self.sbp:g} and dbp {self.dbp:g} leave no pulse. Correct or remove the row."
-        if not self.dbp <= self.pressures[2] <= self.sbp:
-            return (
-                f"map {self.map:g} is not between dbp {self.dbp:g} and sbp {self.sbp:g}. "
-                "Check that no columns are swapped."
-            )
-        return ""
+        if not math.isfinite(self.time_s):
+            return "time_s is missing. Fill it in, or remove the row."
+        return reading_fault(self.sbp, self.dbp, self.map)
 
     def checked(self) -> "Reading":
         if fault := self.fault():

@@ -6,6 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from data_prep.signals.windows import true_runs
+
+
+@dataclass(frozen=True)
+class Lengths:
+    """In samples of the input."""
+
+    frame: int  # a window, and the overhang after it
+    hop: int  # an ordinary window
+    tail: int  # the least that is left over for the last window of a block
+    shortest: int  # valid signal that is shorter than this counts as a gap
+    long_gap: int  # what a gap lasts beyond this is one window
+
 
 @dataclass(frozen=True)
 class WindowGroup:
@@ -19,68 +32,91 @@ class WindowGroup:
 
 
 class Cutter:
-    """Windows follow each other from the start of each run of valid PPG, and of each gap.
+    """Windows follow each other from the start of each block of valid PPG, and of each gap.
 
-    A window is `hop` samples long and its frame runs on to `frame` samples. The last window of a run takes
-    what is left, `shortest` or more, and its frame reaches back instead. A shorter run counts as a gap.
+    A window is given out once `tail` samples have come after it, so that the end of a block never leaves
+    a sliver: the last window takes what is left, and its frame reaches back instead of ahead.
+    Positions count samples from the start of the stream. Channel 0 is the PPG.
     """
 
-    def __init__(self, channels: int, frame: int, hop: int, shortest: int) -> None:
-        self.frame, self.hop, self.shortest = frame, hop, shortest
-        self._signals = np.empty((channels, 0), np.float32)
-        self._origin = 0  # of the buffer, in the stream; the two below count from the buffer's start
-        self._cursor = 0
-        self._run_start: int | None = None
+    def __init__(self, lengths: Lengths) -> None:
+        self.lengths = lengths
+        self._signals = np.empty((1, 0), np.float32)
+        self._origin = 0  # where the buffer starts
+        self._cursor = 0  # where the next window starts
+        self._since = 0  # where the current block or gap started
+        self._in_block = False
 
     @property
     def samples(self) -> int:
         return self._origin + self._signals.shape[1]
 
+    @property
+    def in_long_gap(self) -> bool:
+        return not self._in_block and self._cursor - self._since >= self.lengths.long_gap
+
     def push(self, signals: np.ndarray, last: bool = False) -> list[WindowGroup]:
-        self._signals = np.concatenate([self._signals, signals], axis=1)
-        if not last and self._signals.shape[1] - self._cursor < self.shortest:
+        """Add [channels, samples]. Trailing channels that come and go are NaN while they are absent."""
+        channels = max(len(signals), len(self._signals))
+        self._signals = np.hstack([_with_channels(x, channels) for x in (self._signals, signals)])
+        if not last and self.samples - self._cursor < self.lengths.shortest:
             return []
         groups = list(self._groups(last))
-        spent = max(0, self._cursor - self.frame)
-        if spent:
+        needed_from = self.samples if self.in_long_gap else self._cursor
+        if (spent := needed_from - self.lengths.frame - self._origin) > 0:
             self._signals = self._signals[:, spent:].copy()
             self._origin += spent
-            self._cursor -= spent
-            if self._run_start is not None:
-                self._run_start -= spent
         return groups
 
-    def _groups(self, last: bool) -> Iterator[WindowGroup]:
-        end = self._signals.shape[1]
-        valid = np.concatenate([[False], np.isfinite(self._signals[0, self._cursor :]), [False]])
-        runs = self._cursor + np.flatnonzero(valid[1:] != valid[:-1]).reshape(-1, 2)
-        for start, stop in runs[runs[:, 1] - runs[:, 0] >= self.shortest].tolist():
-            if self._run_start is None:
-                yield from self._up_to(start, closed=True)
-                self._run_start = start
-            yield from self._up_to(stop, closed=last or stop < end)
-        if self._run_start is None:
-            # Valid samples at the very end may yet grow into a run.
-            growing = not last and len(runs) and runs[-1, 1] == end
-            yield from self._up_to(int(runs[-1, 0]) if growing else end, closed=last)
+    def extend_long_gap(self, samples: int) -> None:
+        """The same as pushing that many invalid samples when a frame of them has come last, at no cost."""
+        assert self.in_long_gap
+        self._origin += samples
 
-    def _up_to(self, stop: int, closed: bool) -> Iterator[WindowGroup]:
-        """Cut the current run or gap, which reaches `stop` and, if `closed`, ends there."""
-        start, run_start = self._cursor, self._run_start
-        if count := max(0, (stop - start - self.shortest) // self.hop):
-            frames = None
-            if run_start is not None:
-                frames = sliding_window_view(self._signals[:, start:stop], self.frame, axis=1)[:, :: self.hop]
-                frames = frames[:, :count]
-            yield WindowGroup(self._origin + start, self.hop, count, frames)
-            start = self._cursor = start + count * self.hop
-        if not closed:
-            return
-        if run_start is not None:
-            first = max(run_start, min(start, stop - self.frame))
-            yield WindowGroup(
-                self._origin + start, stop - start, 1, self._signals[:, None, first:stop], start - first
-            )
-        elif stop > start:
-            yield WindowGroup(self._origin + start, stop - start, 1, None)
-        self._cursor, self._run_start = stop, None
+    def _slice(self, start: int, stop: int) -> np.ndarray:
+        return self._signals[:, start - self._origin : stop - self._origin]
+
+    def _groups(self, last: bool) -> Iterator[WindowGroup]:
+        first, end = max(self._cursor, self._origin), self.samples
+        valid = first + true_runs(np.isfinite(self._slice(first, end)[0]))
+        for start, stop in valid[valid[:, 1] - valid[:, 0] >= self.lengths.shortest].tolist():
+            if not self._in_block:
+                yield from self._gap_up_to(start, ends=True)
+                self._since, self._in_block = start, True
+            yield from self._block_up_to(stop, ends=last or stop < end)
+        if not self._in_block:
+            # Valid samples at the very end may yet grow into a block.
+            growing = not last and len(valid) and valid[-1, 1] == end
+            yield from self._gap_up_to(int(valid[-1, 0]) if growing else end, ends=last)
+
+    def _whole_windows(self, stop: int) -> int:
+        return max(0, (stop - self._cursor - self.lengths.tail) // self.lengths.hop)
+
+    def _take(self, length: int, count: int, frames: np.ndarray | None, lead: int = 0) -> WindowGroup:
+        group = WindowGroup(self._cursor, length, count, frames, lead)
+        self._cursor += length * count
+        return group
+
+    def _block_up_to(self, stop: int, ends: bool) -> Iterator[WindowGroup]:
+        frame, hop = self.lengths.frame, self.lengths.hop
+        if count := self._whole_windows(stop):
+            frames = sliding_window_view(self._slice(self._cursor, stop), frame, axis=1)
+            yield self._take(hop, count, frames[:, ::hop][:, :count])
+        if ends:
+            first = max(self._since, min(self._cursor, stop - frame))
+            yield self._take(stop - self._cursor, 1, self._slice(first, stop)[:, None], self._cursor - first)
+            self._since, self._in_block = stop, False
+
+    def _gap_up_to(self, stop: int, ends: bool) -> Iterator[WindowGroup]:
+        hop = self.lengths.hop
+        until_long = max(0, -(-(self._since + self.lengths.long_gap - self._cursor) // hop))
+        if count := min(self._whole_windows(stop), until_long):
+            yield self._take(hop, count, None)
+        if ends and stop > self._cursor:
+            yield self._take(stop - self._cursor, 1, None)
+
+
+def _with_channels(signals: np.ndarray, channels: int) -> np.ndarray:
+    if len(signals) == channels:
+        return signals
+    return np.vstack([signals, np.full((channels - len(signals), signals.shape[1]), np.nan, np.float32)])

@@ -31,6 +31,7 @@ class Update:
     calibration: str  # "none", or how the readings were used: "network", "offset" or "personal"
     calibration_age_s: float
     simulated_model: bool
+    p_low: float  # the probability that MAP is under 65 mmHg; NaN if the model gives none
     abp: np.ndarray
 
 
@@ -46,7 +47,8 @@ class Rows:
     abp: np.ndarray  # the same shape; NaN where refused
 
     def updates(self) -> Iterator[Update]:
-        rows = zip(*(self.columns[name].tolist() for name in COLUMNS), self.abp.copy(), strict=True)
+        waves = self.abp if self.ppg is None else self.abp.copy()  # a gap's NaN is a view, of any length
+        rows = zip(*(self.columns[name].tolist() for name in COLUMNS), waves, strict=True)
         return (Update(*row) for row in rows)
 
 
@@ -64,6 +66,7 @@ def to_columns(
         "calibration": np.array(["none", method], object)[np.isfinite(found.age_s).astype(int)],
         "calibration_age_s": found.age_s.round(2),
         "simulated_model": np.full(len(start_s), simulated),
+        "p_low": found.p_low.round(3),
     }
 
 

@@ -1,5 +1,6 @@
 """Cuff readings from a table that a person keeps, or from a monitor's MIMIC numerics."""
 
+from dataclasses import replace
 from datetime import datetime, time
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from bp_unet.model_info import PRESSURES
 from data_prep.errors import InputError
 from data_prep.readers.units import MMHG_PER_UNIT, unit_in_name
 from data_prep.readers.wfdb.numerics import is_numerics, read_cuff_numerics
-from data_prep.recording import UNKNOWN_DATE
+from data_prep.recording import UNKNOWN_DATE, Recording
 from data_prep.text.tables import Table, read_table
 from data_prep.text.times import ClockTimes
 
@@ -31,7 +32,11 @@ _REQUIRED = {
         "dbp_kpa",
     ),
 }
-_OPTIONAL = {"map": ("mean", "mbp", "nbp_mean", "map_kpa"), "date": ()}
+_OPTIONAL = {
+    "map": ("mean", "mbp", "nbp_mean", "map_kpa"),
+    "date": (),
+    "record": ("recording", "record_name", "file", "filename"),
+}
 
 
 def _mmhg(table: Table, column: str) -> np.ndarray:
@@ -41,8 +46,8 @@ def _mmhg(table: Table, column: str) -> np.ndarray:
     return unit * table.numbers(column, allow_missing=column == "map")
 
 
-def _from_table(path: Path, start_time: datetime | None) -> list[Reading]:
-    table = read_table(path, _REQUIRED, _OPTIONAL)
+def _from_table(table: Table, start_time: datetime | None) -> list[Reading]:
+    path = table.path
     if len(table) > MAX_READINGS:
         raise InputError(f"{path} has {len(table):,} rows. Give at most {MAX_READINGS:,} cuff readings.")
     cells = table.cells
@@ -74,9 +79,43 @@ def _from_numerics(path: Path, start_time: datetime | None, notes: list[str]) ->
     return [reading for reading in readings if not reading.fault()]
 
 
-def read_readings(path: Path, start_time: datetime | None, notes: list[str]) -> list[Reading]:
-    """Checked readings in order of time, in seconds from `start_time`. What was passed over joins `notes`."""
-    readings = _from_numerics(path, start_time, notes) if is_numerics(path) else _from_table(path, start_time)
-    if not readings:
-        raise InputError(f"{path}: none of its cuff readings is possible. Use another source of readings.")
-    return as_readings(readings)
+def require_record_column(path: Path) -> None:
+    """Raise unless the table says which recording each reading belongs to."""
+    if is_numerics(path) or "record" not in read_table(path, _REQUIRED, _OPTIONAL):
+        raise InputError(
+            f"{path} does not say which of the recordings its readings belong to. Give it a `record` "
+            "column, or run each recording alone."
+        )
+
+
+def _own_rows(table: Table, recording: Recording, batch_name: str | None) -> Table:
+    """The rows for this recording. A table that names one record serves a single recording of any name."""
+    if "record" not in table or (batch_name is None and len(set(table.text("record"))) == 1):
+        return table
+    spellings = [batch_name or recording.name, recording.name, recording.path.name, recording.path.as_posix()]
+    if batch_name not in (None, recording.name):  # its bare name is another recording's too
+        spellings = [batch_name, f"{batch_name}{recording.path.suffix}", recording.path.as_posix()]
+    return replace(table, cells=table.cells[np.isin(table.text("record"), spellings)])
+
+
+def read_readings(
+    path: Path, recording: Recording, notes: list[str], batch_name: str | None = None
+) -> list[Reading]:
+    """The recording's checked readings, in order of time from its start. What was passed over joins `notes`.
+
+    `batch_name` is what the recording is called among several, of which some may have no reading.
+    """
+    if is_numerics(path):
+        if not (readings := _from_numerics(path, recording.start_time, notes)):
+            raise InputError(
+                f"{path}: none of its cuff readings is possible. Use another source of readings."
+            )
+        return as_readings(readings)
+    table = _own_rows(read_table(path, _REQUIRED, _OPTIONAL), recording, batch_name)
+    if len(table):
+        return as_readings(_from_table(table, recording.start_time))
+    absent = f"{path} has no reading whose record is {batch_name or recording.name}."
+    if batch_name is None:
+        raise InputError(f"{absent} Check its `record` column.")
+    notes.append(absent)
+    return []

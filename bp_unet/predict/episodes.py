@@ -16,36 +16,52 @@ MAX_PAUSE_MINUTES = 2  # without an estimate, inside an episode
 MIN_MINUTES = 30  # with an estimate, for a mean of the day or the night
 MIN_SURGE_MINUTES = 10  # the same, for the lowest hour and for the morning
 MORNING_MINUTES = 120
+P_LOW_MAP_MMHG = 65.0  # what `p_low` is the probability of
+LOW_PROBABILITY = 0.3
 
 
 @dataclass(frozen=True)
 class Rules:
-    low_map: float = 65.0
+    low_map: float = P_LOW_MAP_MMHG
     high_sbp: float = 160.0
     sustained_minutes: float = 5.0
     night: tuple[time, time] = (time(22), time(6))
+    low_probability: float = LOW_PROBABILITY
 
     def __post_init__(self) -> None:
         for name in ("low_map", "high_sbp", "sustained_minutes"):
             if not 0 < getattr(self, name) < math.inf:
                 flag = name.replace("_", "-")
                 raise InputError(f"--{flag} is {getattr(self, name):g}. Give a number above 0.")
+        if not 0 < self.low_probability < 1:
+            raise InputError(f"--low-probability is {self.low_probability:g}. Give a number between 0 and 1.")
+        if self.low_probability != LOW_PROBABILITY and self.low_map != P_LOW_MAP_MMHG:
+            raise InputError(
+                f"--low-probability is for MAP under {P_LOW_MAP_MMHG:g}. Leave it or --low-map out."
+            )
         if self.night[0] == self.night[1]:
             raise InputError("--night starts when it ends. Give two times, such as 22:00-06:00.")
 
 
 def by_minute(table: pd.DataFrame) -> pd.DataFrame:
-    """The median pressures in each minute of the recording that has an estimate."""
+    """The median pressures and p_low in each minute of the recording that has an estimate."""
     good = table[table["ok"]]
     minute = ((good["start_s"] + good["end_s"]) // 120).astype(int).to_numpy()
-    return good[list(PRESSURES)].groupby(minute).median()
+    return good[[*PRESSURES, "p_low"]].groupby(minute).median()
+
+
+def uses_p_low(minutes: pd.DataFrame, rules: Rules) -> bool:
+    """Estimates lean toward the middle, so MAP itself misses most low pressure, and p_low is preferred."""
+    return rules.low_map == P_LOW_MAP_MMHG and len(minutes) > 0 and bool(minutes["p_low"].notna().all())
 
 
 def find_episodes(minutes: pd.DataFrame, rules: Rules) -> list[dict[str, Any]]:
     """Runs of minutes past a threshold, in order of time. One minute on the safe side ends a run."""
     episodes = []
     paused = np.diff(minutes.index, prepend=minutes.index[:1]) > MAX_PAUSE_MINUTES + 1
-    kinds = (("low", "map", minutes["map"] < rules.low_map), ("high", "sbp", minutes["sbp"] > rules.high_sbp))
+    by_p_low = uses_p_low(minutes, rules)
+    is_low = minutes["p_low"] >= rules.low_probability if by_p_low else minutes["map"] < rules.low_map
+    kinds = (("low", "map", is_low), ("high", "sbp", minutes["sbp"] > rules.high_sbp))
     for kind, pressure, past in kinds:
         for _, run in minutes[pressure][past].groupby(np.cumsum(~past | paused)[past]):
             first, stop = int(run.index[0]), int(run.index[-1]) + 1
@@ -80,7 +96,11 @@ def day_and_night(minutes: pd.DataFrame, start_time: datetime, rules: Rules) -> 
     night_number, minute = np.divmod(minutes.index.to_numpy() + round(since_nightfall), DAY_MINUTES)
 
     def means(rows: pd.DataFrame) -> dict[str, float] | None:
-        return {"minutes": len(rows), **rows.mean().round(1).to_dict()} if len(rows) >= MIN_MINUTES else None
+        return (
+            {"minutes": len(rows), **rows[list(PRESSURES)].mean().round(1).to_dict()}
+            if len(rows) >= MIN_MINUTES
+            else None
+        )
 
     day, night = means(minutes[minute >= night_minutes]), means(minutes[minute < night_minutes])
     dip = {p: round(100 * (1 - night[p] / day[p]), 1) for p in PRESSURES} if day and night else None

@@ -6,11 +6,18 @@ from typing import Any
 
 import pandas as pd
 
-from bp_unet.inference.caveats import NOT_A_DEVICE, caveats
+from bp_unet.inference.caveats import NOT_A_DEVICE
 from bp_unet.inference.cuff import Reading
 from bp_unet.inference.predictor import Predictor
 from bp_unet.model_info import PRESSURES
-from bp_unet.predict.episodes import Rules, by_minute, day_and_night, find_episodes
+from bp_unet.predict.episodes import (
+    LOW_PROBABILITY,
+    Rules,
+    by_minute,
+    day_and_night,
+    find_episodes,
+    uses_p_low,
+)
 from bp_unet.predict.spot_checks import score_reference
 from data_prep.recording import Recording
 
@@ -41,6 +48,8 @@ def summarise(
     unscored = [
         f"{r['source']}: not scored, as {r['not_scored']}." for r in scores["readings"] if r["not_scored"]
     ]
+    if rules.low_probability != LOW_PROBABILITY and len(minutes) and not uses_p_low(minutes, rules):
+        notes = [*notes, f"--low-probability was not used: {info.name} gives no p_low."]
     return {
         "format_version": FORMAT_VERSION,
         "recording": recording.name,
@@ -54,11 +63,12 @@ def summarise(
         "figures_from_s": float(basis["start_s"].iloc[0]) if len(basis) else None,
         "median": basis[[*PRESSURES, "hr"]].median().round(1).to_dict() if len(basis) else None,
         "rules": vars(rules) | {"night": "{:%H:%M}-{:%H:%M}".format(*rules.night)},
+        "low_by": "p_low" if uses_p_low(minutes, rules) else "map",
         "episodes": find_episodes(minutes, rules),
         "day_and_night": rhythm,
         "reference": scores if reference else None,
         "notes": [*notes, *unscored, *([UTC_NOTE] if in_utc else [])],
-        "cautions": [*caveats(info, predictor.cuff_engine.info, table), *simulated, NOT_A_DEVICE],
+        "cautions": [*predictor.cautions(table), *simulated, NOT_A_DEVICE],
     }
 
 

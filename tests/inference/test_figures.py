@@ -15,7 +15,7 @@ def table_of(sbp):
     """Ten seconds a minute; NaN is a refused minute."""
     sbp = np.asarray(sbp, float)
     start_s = 60.0 * np.arange(len(sbp))
-    pressures = {"sbp": sbp, "dbp": sbp / 2, "map": 0.75 * sbp}
+    pressures = {"sbp": sbp, "dbp": sbp / 2, "map": 0.75 * sbp, "p_low": np.nan}
     return pd.DataFrame(
         {"start_s": start_s, "end_s": start_s + 10, **pressures, "ok": sbp > 0, "calibration_age_s": np.nan}
     )

@@ -105,7 +105,7 @@ def test_a_flat_recording_gets_reasons_and_no_pressure(predict, tmp_path, capsys
     ],
 )
 def test_a_mistake_gets_one_message_and_leaves_nothing(predict, tmp_path, capsys, arguments, message):
-    np.save("short.npy", predict.ppg[:150])
+    np.save("short.npy", predict.ppg[:90])
     (tmp_path / "late.csv").write_text("time_s,sbp,dbp\n5000,120,80\n")
     before = set(tmp_path.iterdir())
     assert predict(*arguments, "--out", "out") == 2

@@ -22,7 +22,7 @@ def test_the_wave_is_on_the_clock_of_the_ppg_at_any_rate(stretcher, pulse, fs):
 
 
 @pytest.mark.parametrize("window", [256, 1024, 2048])
-@pytest.mark.parametrize("seconds", [4, 5.5, 8.192, 10, 11.7, 16, 41.3])
+@pytest.mark.parametrize("seconds", [2, 2.1, 3, 4, 5.5, 8.192, 10, 11.7, 16, 41.3])
 def test_any_length_is_covered_whole_by_any_window(stretcher, pulse, seconds, window):
     ppg = pulse(seconds, 64)
     result = stretcher(window_samples=window).predict(ppg, 64)
@@ -143,7 +143,7 @@ def test_the_result_says_how_far_to_trust_it(stretcher, pulse):
     ("ppg", "fs", "message"),
     [
         ([], 125, "too short"),
-        (np.ones(300), 125, "too short: 2.4 s"),
+        (np.ones(225), 125, "too short: 1.8 s"),
         (np.ones((2, 2000)), 125, "one channel"),
         (["a"] * 2000, 125, "real numbers"),
         (np.ones(2000, complex), 125, "real numbers"),
