@@ -10,7 +10,6 @@ from data_prep.errors import InputError
 PRETRAINED_FOLDER = Path(__file__).parent / "pretrained"
 PRETRAINED = {"pretrained": "pretrained", "pretrained-calibrated": "calibrated"}  # name -> file stem
 RUN_FILES = ("best.ckpt", "last.ckpt", "model.skops")
-_RUN_SETTINGS, _RUN_RESULT = "config.yaml", "result.json"
 _CHOICES = "Give a run folder, a .ckpt, .onnx or .skops file, or `pretrained`."
 
 
@@ -53,13 +52,7 @@ def _backend(path: Path) -> Backend:
 
 def unfinished_note(path: Path, info: ModelInfo) -> str:
     """A warning if the model in the file `path` was left by training that did not end; else ""."""
-    # Checkpoints of format 1 carry no mark, but only a finished run's folder holds its result.
-    in_open_run = (
-        path.name in RUN_FILES
-        and path.with_name(_RUN_SETTINGS).is_file()
-        and not path.with_name(_RUN_RESULT).is_file()
-    )
-    if info.is_finished and not (in_open_run and info.format_version == 1):
+    if info.is_finished:
         return ""
     return (
         f"{path} is from an unfinished run, so it may be poorly trained, and it has no intervals. "

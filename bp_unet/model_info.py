@@ -31,7 +31,7 @@ class ModelInfo:
     parameters: int = 0
     simulated: bool = False  # trained on simulated data
     provenance: dict[str, Any] = field(default_factory=dict)  # see bp_unet.provenance
-    intervals: dict[str, Any] = field(default_factory=dict)  # see bp_unet.scoring.intervals
+    intervals: dict[str, Any] = field(default_factory=dict)  # see bp_unet.inference.doubt
     training: dict[str, Any] = field(default_factory=dict)  # budget, seed, fold, validation scores
     format_version: int = FORMAT_VERSION
     person: list[str] = field(default_factory=list)  # what it takes of the wearer: see data_prep.people
@@ -41,6 +41,8 @@ class ModelInfo:
     @property
     def is_finished(self) -> bool:
         """False for a checkpoint that training left on its way."""
+        if self.format_version == 1 and "steps" in self.training:
+            return "epochs" in self.training  # it had no mark, but only a run's end added this
         return self.training.get("finished") is not False
 
     def to_json(self) -> str:

@@ -19,7 +19,7 @@ COMMANDS = {
     "train": "train a model, or a sweep of them",
     "evaluate": "score models on held-out subjects, beside the naive answer",
     "export": "write a model as ONNX, int8 ONNX or C",
-    "predict": "estimate pressure from a PPG recording",
+    "predict": "estimate pressure from PPG recordings",
     "features": "write a recording's per-beat features as CSV",
 }
 
@@ -52,6 +52,8 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
 
 
 def run_command(argv: Sequence[str]) -> None:
+    if list(argv[:1]) == ["-sc"]:  # how Hydra's tab completion calls the program
+        argv = ["train", *argv]
     args = _parse(argv)
     args.run(args)
 
@@ -71,6 +73,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     except OSError as error:
         where = f"{error.filename}: " if error.filename else ""
         print(f"error: {where}{error.strerror or error}", file=sys.stderr)
+        return 2
+    except MemoryError as error:
+        wanted = f" ({error})" if str(error) else ""
+        print(
+            f"error: out of memory{wanted}. Close other programs, or ask for less at once.", file=sys.stderr
+        )
         return 2
     except KeyboardInterrupt:
         print("interrupted", file=sys.stderr)

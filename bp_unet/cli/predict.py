@@ -180,8 +180,7 @@ def run(args: argparse.Namespace) -> None:
     ours = [path for path in (args.out, args.cuff, args.reference) if path]
     found = find_recordings([Path(argument) for argument in args.recordings], ours)
     if not found.records:
-        raise InputError(
-            " ".join(list(found.failed.values())[:3]) or "RECORDING holds only tables of readings."
-        )
+        first_few = " ".join(list(found.failed.values())[:3])
+        raise InputError(first_few or "RECORDING holds only tables of readings. Give a recording of PPG.")
     is_single = len(args.recordings) == len(found.records) == 1
     (_from_one if is_single else _from_several)(args, options, found)

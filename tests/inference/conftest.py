@@ -1,12 +1,17 @@
 """Models whose right answer is known, so that the tests judge the code around a network and not a network."""
 
+import io
+import sys
+
 import numpy as np
 import onnx
 import pytest
 from onnx import TensorProto, helper, numpy_helper
 
+from bp_unet.cli.main import main
 from bp_unet.inference.predictor import Predictor
 from bp_unet.model_info import ModelInfo
+from data_prep.simulate import simulate_record
 
 INTERVALS = {
     "coverage": 0.9,
@@ -75,3 +80,21 @@ def write_onnx():
         return path
 
     return write
+
+
+@pytest.fixture
+def predict(tmp_path, monkeypatch, write_onnx):
+    """Run the command in a folder that holds model.onnx and ppg.csv, six minutes at 50 Hz with a gap."""
+    monkeypatch.chdir(tmp_path)
+    write_onnx(tmp_path / "model.onnx", simulated=True)
+    ppg = simulate_record(0, 360, fs=50).ppg
+    ppg[5000:6000] = np.nan
+    np.savetxt("ppg.csv", ppg, header="ppg", comments="")
+
+    def run(*arguments, piped=None):
+        if piped is not None:
+            monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(piped)))
+        return main(["predict", *arguments, "--model", "model.onnx", "--fs", "50"])
+
+    run.ppg = ppg
+    return run

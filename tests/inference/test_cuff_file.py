@@ -1,16 +1,22 @@
 from datetime import datetime
+from pathlib import Path
 
 import pytest
 
 from bp_unet import InputError
 from bp_unet.predict.cuff_file import read_readings
+from data_prep.recording import Recording
 
 START = datetime(2024, 3, 25, 23, 50)
 
 
+def recording_from(start_time):
+    return Recording("ppg", Path("ppg.csv"), 50, 0, {}, list, start_time=start_time)
+
+
 def read(tmp_path, text, start=START, encoding="utf-8"):
     (tmp_path / "cuff.csv").write_text(text, encoding=encoding)
-    return read_readings(tmp_path / "cuff.csv", start, [])
+    return read_readings(tmp_path / "cuff.csv", recording_from(start), [])
 
 
 @pytest.mark.parametrize(
@@ -53,5 +59,7 @@ def test_mimic_numerics_go_on_the_clock_of_the_recording(real_data):
     name = real_data / "formats/mimic3-multisegment/s25047/s25047-2704-05-04-10-44n"
     numerics = wfdb.rdrecord(name, channel_names=["NBPSys", "NBPDias"]).p_signal
     minute = (numerics[:, 0] > 0).argmax()
-    first = read_readings(name.with_suffix(".hea"), datetime(2704, 5, 4, 10, 40, 18, 529_000), [])[0]
+    first = read_readings(
+        name.with_suffix(".hea"), recording_from(datetime(2704, 5, 4, 10, 40, 18, 529_000)), []
+    )[0]
     assert (first.time_s, first.sbp, first.dbp) == pytest.approx((240 + 60 * minute, *numerics[minute]))

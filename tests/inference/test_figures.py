@@ -65,3 +65,11 @@ def test_reference_readings_are_scored_beside_the_last_one_held():
 def test_without_a_cuff_the_naive_answer_is_the_training_median():
     scores = score_reference(table_of([120] * 5), [Reading(60, 130, 70)], [], {"sbp": 125})
     assert scores["errors"]["sbp"] == {"me": -10, "sd": None, "mae": 10, "naive_mae": 5, "mae_ratio": 2}
+
+
+def test_low_episodes_follow_p_low_unless_another_threshold_is_asked_for():
+    table = table_of([100] * 12).assign(p_low=[0.05] * 3 + [0.6] * 6 + [0.05] * 3)  # MAP is 75 throughout
+    minutes = by_minute(table)
+    assert find_episodes(minutes, Rules()) == [{"kind": "low", "start_s": 180, "end_s": 540, "extreme": 75}]
+    assert find_episodes(minutes, Rules(low_probability=0.7)) == []
+    assert find_episodes(minutes, Rules(low_map=70)) == []

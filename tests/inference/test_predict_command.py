@@ -10,28 +10,9 @@ import pytest
 import wfdb
 
 from bp_unet import load
-from bp_unet.cli.main import main
-from data_prep.simulate import simulate_record
 
 
-@pytest.fixture
-def predict(tmp_path, monkeypatch, write_onnx):
-    """Run the command in a folder that holds model.onnx and ppg.csv, six minutes at 50 Hz with a gap."""
-    monkeypatch.chdir(tmp_path)
-    write_onnx(tmp_path / "model.onnx", simulated=True)
-    ppg = simulate_record(0, 360, fs=50).ppg
-    ppg[5000:6000] = np.nan
-    np.savetxt("ppg.csv", ppg, header="ppg", comments="")
-
-    def run(*arguments, piped=None):
-        if piped is not None:
-            monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(piped)))
-        return main(["predict", *arguments, "--model", "model.onnx", "--fs", "50"])
-
-    run.ppg = ppg
-    return run
-
-
+@pytest.mark.slow
 def test_the_folder_holds_what_python_gives_and_every_file_says_simulated(predict, tmp_path, capsys):
     assert predict("ppg.csv", "--out", "out") == 0
     result, out = load("model.onnx").predict(predict.ppg, 50), tmp_path / "out"
@@ -145,6 +126,7 @@ def test_a_garbled_line_does_not_end_a_live_recording(predict, tmp_path, capsys)
     assert pd.read_csv("out/pressure.csv").query("not ok").start_s.tolist() == [20]
 
 
+@pytest.mark.slow
 def test_a_pipe_answers_at_once_survives_ctrl_c_and_never_imports_torch(predict):
     script = "import sys; from bp_unet.cli.main import main; sys.exit(main() or 'torch' in sys.modules)"
     command = [
@@ -169,6 +151,7 @@ def test_a_pipe_answers_at_once_survives_ctrl_c_and_never_imports_torch(predict)
     assert pd.read_csv("out/pressure.csv").end_s.iloc[-1] == 12
 
 
+@pytest.mark.slow
 def test_a_real_segment_gets_the_heart_rate_of_its_arterial_line(predict, real_data):
     name = real_data / "formats/mimic3-segments/3000714_0003"
     assert predict(str(name), "--out", "out") == 0

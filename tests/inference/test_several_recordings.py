@@ -1,0 +1,58 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture
+def folder(predict, tmp_path):
+    """Two people's recordings of one name, a flat one, a broken one and a file that is none."""
+    for name, ppg in {
+        "ann/rest": predict.ppg[:1500],
+        "bo/rest": predict.ppg[:1000],
+        "bo/flat": np.ones(600),
+    }.items():
+        (tmp_path / "study" / name).parent.mkdir(parents=True, exist_ok=True)
+        np.savetxt(tmp_path / "study" / f"{name}.csv", ppg, header="ppg", comments="")
+    (tmp_path / "study" / "bo" / "broken.npz").write_bytes(b"PK")
+    (tmp_path / "study" / "bo" / "photo.heic").write_bytes(b"0")
+    return "study"
+
+
+def test_each_gets_its_folder_and_a_row_and_a_bad_one_ends_nothing(predict, folder, capsys):
+    assert predict(folder, "absent.csv", "--out", "out") == 0
+    table = pd.read_csv("out/results.csv").set_index("recording")
+    assert table.ok.to_dict() == {
+        "ann/rest": True,
+        "broken": False,
+        "flat": False,
+        "bo/rest": True,
+        np.nan: False,
+    }
+    assert table.reason["flat"] == "ppg_flat" and "broken.npz" in table.reason["broken"]
+    assert table.duration_s[["ann/rest", "bo/rest"]].tolist() == [30, 20]
+    assert table.sbp["ann/rest"] == round(pd.read_csv("out/ann/rest/pressure.csv").sbp.median(), 1)
+    assert "simulated data" in table.cautions["ann/rest"]
+    printed = capsys.readouterr()
+    assert all(name in printed.err for name in ("broken.npz", "absent.csv", "photo.heic"))
+    assert "2 estimated, 1 with no usable PPG, 2 failed" in printed.out
+
+
+def test_readings_go_only_to_the_recording_that_they_name(predict, folder, tmp_path, capsys):
+    cuff = tmp_path / folder / "readings.csv"
+    cuff.write_text("time_s,sbp,dbp\n5,170,100\n")
+    assert predict(folder, "--cuff", str(cuff), "--out", "out") == 2
+    assert "`record` column" in capsys.readouterr().err
+    cuff.write_text("record,time_s,sbp,dbp\nann/rest,5,170,100\nrest,5,90,50\n")
+    assert predict(folder, "--cuff", str(cuff), "--out", "out") == 0
+    table = pd.read_csv("out/results.csv").set_index("recording")
+    assert table.calibration[["ann/rest", "bo/rest"]].tolist() == ["offset", "none"]
+    assert table.sbp["ann/rest"] == pytest.approx(170, abs=3)
+    assert "no reading whose record is bo/rest" in table.notes["bo/rest"]
+    assert "readings" not in table.index
+
+
+def test_when_all_fail_so_does_the_command(predict, folder, capsys):
+    assert predict("study/bo/broken.npz", "absent.csv", "--out", "out") == 2
+    assert "failed too" in capsys.readouterr().err
