@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+OLDEST ?= .venv-oldest
 
-.PHONY: install demo quick test
+.PHONY: install demo quick test test-oldest
 
 install: .venv/installed
 
@@ -25,3 +26,10 @@ test: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/pytest -q -n 2 --dist loadgroup
+
+# The same tests on the lowest versions that pyproject.toml allows. It downloads several GB, so CI leaves it out.
+test-oldest:
+	$(PYTHON) -m venv $(OLDEST)
+	$(OLDEST)/bin/pip install --quiet uv
+	$(OLDEST)/bin/uv pip install --quiet --python $(OLDEST) --resolution lowest-direct --editable ".[dev]"
+	$(OLDEST)/bin/pytest -q -n 2 --dist loadgroup

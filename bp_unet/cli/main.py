@@ -22,6 +22,7 @@ COMMANDS = {
     "predict": "estimate pressure from PPG recordings",
     "features": "write a recording's per-beat features as CSV",
 }
+_INSTALL_ALL = "In bp-unet's folder, `pip install .` installs everything."
 
 
 def _parse(argv: Sequence[str]) -> argparse.Namespace:
@@ -73,6 +74,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except OSError as error:
         where = f"{error.filename}: " if error.filename else ""
         print(f"error: {where}{error.strerror or error}", file=sys.stderr)
+        return 2
+    except ModuleNotFoundError as error:
+        print(f"error: this needs {error.name}, which is not installed. {_INSTALL_ALL}", file=sys.stderr)
         return 2
     except MemoryError as error:
         wanted = f" ({error})" if str(error) else ""

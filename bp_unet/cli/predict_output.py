@@ -69,10 +69,9 @@ def print_batch(result: BatchResult, passed_over: Sequence[str], out: Path) -> N
         title = "Medians" + (f" of the first {MAX_ROWS}" if len(good) > MAX_ROWS else "")
         print_table(title, ["recording", "SBP", "DBP", "MAP", "heart rate"], rows)
         say()
-    refused = len(table) - len(good) - len(result.failures)
-    say(
-        f"Of {len(table)} recordings: {len(good)} estimated, {refused} with no usable PPG, {len(result.failures)} failed."
-    )
+    failed = len(result.failures)
+    refused = len(table) - len(good) - failed
+    say(f"Of {len(table)} recordings: {len(good)} estimated, {refused} with no usable PPG, {failed} failed.")
     for caution in result.cautions:
         say(caution)
     say(f"Wrote {RESULTS}, and a folder for each recording that could be read, in {out}")
