@@ -7,7 +7,7 @@ import numpy as np
 
 from bp_unet.inference.backend import Estimator, Inputs, Network
 from bp_unet.inference.frames import Frames, cover
-from data_prep.signals.pressure import window_pressures
+from data_prep.quality.rate import checked_pressures
 
 BATCH_FRAMES = 32  # larger batches leave the cache and run slower
 
@@ -18,12 +18,14 @@ class RawEstimates:
 
     pressures: np.ndarray  # [frames, 3]: SBP, DBP, MAP
     hr: np.ndarray
+    rate_mismatch: np.ndarray  # the beats behind `hr` do not follow the PPG's own period
     wave: np.ndarray | None = None  # [frames, samples]
 
     @classmethod
     def without_wave(cls, pressures: np.ndarray, frames: Frames, fs: float) -> "RawEstimates":
         """The heart rate then comes from the PPG's own beats."""
-        return cls(np.array(pressures, float), hr=window_pressures(frames.ppg, fs)[:, 3])
+        measured, mismatch = checked_pressures(frames.ppg, frames.ppg, fs)
+        return cls(np.array(pressures, float), measured[:, 3], mismatch)
 
 
 def measure_network(
@@ -51,8 +53,9 @@ def measure_network(
         return np.concatenate(waves, dtype=np.float32)
 
     wave = cover(run, frames.signals, info.window_samples, info.fs)
-    measured = window_pressures(wave[:, frames.scored], info.fs, map_method)
-    return RawEstimates(measured[:, :3], measured[:, 3], wave)
+    scored = frames.scored
+    measured, mismatch = checked_pressures(wave[:, scored], frames.ppg[:, scored], info.fs, map_method)
+    return RawEstimates(measured[:, :3], measured[:, 3], mismatch, wave)
 
 
 def measure_estimator(estimator: Estimator, frames: Frames) -> RawEstimates:

@@ -4,6 +4,7 @@ import numpy as np
 
 from bp_unet.inference.frames import Frames
 from bp_unet.inference.measuring import RawEstimates
+from data_prep.quality.rate import RATE_REASON
 
 # In mmHg, and beats a minute. Wide enough for shock and hypertensive crisis: these catch a model's
 # failures, not a patient's.
@@ -22,6 +23,7 @@ def refusal_reasons(raw: RawEstimates, frames: Frames) -> np.ndarray:
     rules = {
         "ecg_missing": False if frames.ecg is None else ~(np.ptp(frames.ecg, axis=1) > 0),
         "no_estimate": ~np.isfinite(raw.pressures).all(axis=1),
+        RATE_REASON: raw.rate_mismatch,
         "implausible": ~is_plausible(raw.pressures, raw.hr),
     }
     return np.select(list(rules.values()), list(rules), "").astype(object)

@@ -175,14 +175,6 @@ class Stream:
         person = None if self._person is None else np.tile(self._person, (group.count, 1))
         return Frames(ppg, ecg[0] if ecg else None, scored, end_s, person)
 
-    def _acceleration(self, group: WindowGroup, axes: np.ndarray) -> np.ndarray | None:
-        """[frames, samples, 3]. A frame that lacks any sample is NaN throughout, and judged by its PPG."""
-        if not len(axes):
-            return None
-        known = np.isfinite(axes).all(axis=(0, 2))[:, None]
-        acc = self._at_model_rate(group, np.where(known, axes, 0).astype(np.float32))
-        return np.moveaxis(np.where(known, acc, np.nan), 0, -1)
-
     def _rows(self, group: WindowGroup) -> Rows:
         edges_s = (group.start + group.length * np.arange(group.count + 1)) / self.fs
         start_s, end_s = edges_s[:-1], edges_s[1:]
@@ -192,7 +184,8 @@ class Stream:
         else:
             signals, axes = np.split(group.frames, [len(self._info.channels)])
             frames = self._frames(group, signals, end_s)
-            reason = ppg_reasons(frames.ppg, self._info.fs, self._acceleration(group, axes))
+            acc = np.moveaxis(axes, 0, -1) if len(axes) else None  # the rules take it at any rate
+            reason = ppg_reasons(frames.ppg, self._info.fs, acc)
             ppg = signals[0, :, group.lead : group.lead + group.length]
             samples = frames.ppg.shape[1] if self._engine.gives_wave else None
 

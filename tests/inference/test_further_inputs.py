@@ -18,10 +18,9 @@ def test_acceleration_reaches_the_quality_rules_on_the_clock_of_the_ppg(stretche
     stream = stretcher().stream(50)
     stream.push(ppg[:500])
     stream.push(ppg[500:], acc=acc[500:])
-    frames, _, axes = seen[0]
-    assert np.isnan(axes[:2]).all()  # these frames began before the acceleration did
-    np.testing.assert_allclose(axes[2, :, 0] - axes[2, 0, 0], frames[2] - frames[2, 0], atol=1e-3)
-    np.testing.assert_allclose(axes[2, :, 2], 1, atol=1e-4)
+    _, _, axes = seen[0]
+    assert np.isnan(axes[0]).all()  # this frame ended before the acceleration began
+    np.testing.assert_array_equal(axes[2], acc[2 * 386 :][:411])  # frames of 411 samples overlap by 25
     with pytest.raises(InputError, match=r"\(2000, 3\)"):
         stretcher().predict(ppg, 50, acc=acc.T)
 

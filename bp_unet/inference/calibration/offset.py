@@ -1,6 +1,7 @@
 """Calibrating a model that takes no readings itself, by its error at the last one."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -37,4 +38,4 @@ class OffsetCalibration:
         gain = 1 + (sbp_offset - dbp_offset) / (sbp - dbp)
         shift = dbp + dbp_offset - gain * dbp
         wave = None if raw.wave is None else gain.astype(np.float32) * raw.wave + shift.astype(np.float32)
-        return RawEstimates(gain * raw.pressures + shift, raw.hr, wave)
+        return replace(raw, pressures=gain * raw.pressures + shift, wave=wave)
