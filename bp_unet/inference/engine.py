@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from data_prep.cuff import cuff_map
 
 from bp_unet.inference.backend import NETWORK_KINDS, Backend
 from bp_unet.inference.calibration.base import Anchor, Calibration
@@ -78,12 +79,16 @@ class Engine:
         self.method = self._calibration.name
 
     def anchors(self, frames: Frames, times_s: np.ndarray, pressures: np.ndarray) -> list[Anchor | None]:
-        """Tie each reading to its frame. None where the model can make nothing of that frame."""
+        """Tie each reading to its frame. None where the model can make nothing of that frame.
+
+        `pressures` is [frames, 3]: SBP, DBP, and MAP or NaN where the cuff gave none.
+        """
         with np.errstate(all="ignore"):
-            seen = self._calibration.observe(self._filtered(frames))
+            seen = self._calibration.observe(self._filtered(frames), pressures)
+        completed = [np.array([sbp, dbp, cuff_map(sbp, dbp, mean)]) for sbp, dbp, mean in pressures]
         return [
             Anchor(float(time_s), reading, values) if np.isfinite(values).all() else None
-            for time_s, reading, values in zip(times_s, pressures, seen, strict=True)
+            for time_s, reading, values in zip(times_s, completed, seen, strict=True)
         ]
 
     def estimate(

@@ -79,7 +79,8 @@ class Pairing:
         for window in earlier + near[len(earlier) :]:
             assert window.frames is not None
             frame = window.frames.take([window.row])
-            (anchor,) = self.engine.anchors(frame, np.array([time_s]), np.array([reading.pressures]))
+            as_given = np.array([[reading.sbp, reading.dbp, reading.map]])
+            (anchor,) = self.engine.anchors(frame, np.array([time_s]), as_given)
             if anchor:
                 bisect.insort(self.anchors, anchor, key=lambda known: known.time_s)
                 self.used += 1

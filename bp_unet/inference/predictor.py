@@ -106,7 +106,7 @@ class Predictor:
         Args:
             ppg: 1-D and at least 2 s long, in any unit, rising with each pulse. NaN marks an invalid sample.
             fs: The sampling rate in Hz.
-            cuff: Rows of `(time_s, sbp, dbp)`, with 0 s at the first sample.
+            cuff: Rows of `(time_s, sbp, dbp)` or `(time_s, sbp, dbp, map)`, with 0 s at the first sample.
             ecg: At the same rate, for a model that takes it.
             acc: Acceleration as `[samples, 3]` at the same rate, in g. It helps to refuse windows in motion.
             person: Such as `{"age": 54, "sex": "f"}`, for a model that takes it. Any entry may be missing.

@@ -103,9 +103,13 @@ class Stream:
         """Pass over a gap in the signal."""
         return _updates(self.feed_gap(seconds))
 
-    def add_reading(self, time_s: float, sbp: float, dbp: float) -> None:
-        """Add a cuff reading. It calibrates the windows still to come that end after `time_s`."""
-        self.take_reading(Reading(float(time_s), float(sbp), float(dbp)))
+    def add_reading(self, time_s: float, sbp: float, dbp: float, map: float | None = None) -> None:
+        """Add a cuff reading, with its MAP if the cuff measured one.
+
+        It calibrates the windows still to come that end after `time_s`, and may come up to 5 min late.
+        """
+        mean = math.nan if map is None else float(map)
+        self.take_reading(Reading(float(time_s), float(sbp), float(dbp), mean))
 
     def take_reading(self, reading: Reading) -> None:
         self._pairing.add(reading.checked())

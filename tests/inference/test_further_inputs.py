@@ -63,12 +63,16 @@ def test_a_network_that_splits_encodes_each_reading_once(stretcher, pulse):
 
         def from_features(self, inputs):
             assert inputs["cuff_features"].shape[1:] == (3, 1) and "cuff_ppg" not in inputs
+            self.features = inputs["cuff_features"][-1, :2, 0]
             return whole(inputs)
 
-    split, ppg, cuff = Split(), pulse(200, 50), [(1, 150, 90), (100, 110, 60)]
+    split, ppg, cuff = Split(), pulse(200, 50), [(1, 150, 90), (100, 110, 60, 80)]
     tables = [Predictor(backend).predict(ppg, 50, cuff).table for backend in (split, whole)]
     pd.testing.assert_frame_equal(*tables)
     assert split.encoded == 2
+    np.testing.assert_allclose(
+        split.features, [0.4, 1], atol=0.01
+    )  # a measured MAP replaces the last feature
 
 
 @pytest.mark.parametrize("cuff", [None, [(1, 120, 80)]])

@@ -23,8 +23,11 @@ class Calibration(Protocol):
     name: str  # as the `calibration` column gives it
     readings_needed: int  # with fewer, a frame that gets no estimate is refused as `needs_cuff`
 
-    def observe(self, frames: Frames) -> np.ndarray:
-        """What to keep of each frame for a reading taken then. A row with NaN cannot serve."""
+    def observe(self, frames: Frames, readings: np.ndarray) -> np.ndarray:
+        """What to keep of each frame for the reading taken then. A row with NaN cannot serve.
+
+        `readings` is [frames, 3]: SBP, DBP, and MAP or NaN where the cuff gave none.
+        """
 
     def estimate(self, frames: Frames, anchors: Sequence[Anchor], known: np.ndarray) -> RawEstimates:
         """Frame i is calibrated by the first `known[i]` of `anchors`, which are in order of time."""

@@ -21,7 +21,7 @@ class NetworkCalibration:
     def __init__(self, network: Network, map_method: str) -> None:
         self._network, self._map_method = network, map_method
 
-    def observe(self, frames: Frames) -> np.ndarray:
+    def observe(self, frames: Frames, readings: np.ndarray) -> np.ndarray:
         """The PPG, at the length that the network takes."""
         info = self._network.info
         return np.concatenate([fit_length(ppg[None], info.window_samples, info.fs) for ppg in frames.ppg])
@@ -63,8 +63,12 @@ class EncodedCalibration(NetworkCalibration):
 
     _network: SplitNetwork
 
-    def observe(self, frames: Frames) -> np.ndarray:
-        return self._network.encode(super().observe(frames)[:, None])
+    def observe(self, frames: Frames, readings: np.ndarray) -> np.ndarray:
+        """The features. The last says where MAP lies between DBP and SBP; a cuff's own MAP replaces it."""
+        features = np.array(self._network.encode(super().observe(frames, readings)[:, None]))
+        sbp, dbp, mean = readings.T
+        features[:, -1] = np.where(np.isnan(mean), features[:, -1], (mean - dbp) / (sbp - dbp))
+        return features
 
     def _run(
         self, inputs: Inputs, end_s: np.ndarray, anchors: Sequence[Anchor], known: np.ndarray

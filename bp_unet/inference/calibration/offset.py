@@ -20,7 +20,7 @@ class OffsetCalibration:
     def __init__(self, uncalibrated: Callable[[Frames], RawEstimates]) -> None:
         self._uncalibrated = uncalibrated
 
-    def observe(self, frames: Frames) -> np.ndarray:
+    def observe(self, frames: Frames, readings: np.ndarray) -> np.ndarray:
         """The uncalibrated pressures."""
         raw = self._uncalibrated(frames)
         usable = refusal_reasons(raw, frames) == ""

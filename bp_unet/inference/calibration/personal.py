@@ -17,12 +17,12 @@ class PersonalCalibration:
     def __init__(self, estimator: PersonalEstimator) -> None:
         self._estimator = estimator
 
-    def observe(self, frames: Frames) -> np.ndarray:
+    def observe(self, frames: Frames, readings: np.ndarray) -> np.ndarray:
         """The method's one measure, such as the pulse arrival time."""
         return self._estimator.measure(frames.ppg, frames.ecg)
 
     def estimate(self, frames: Frames, anchors: Sequence[Anchor], known: np.ndarray) -> RawEstimates:
-        measures = self.observe(frames)
+        measures = self._estimator.measure(frames.ppg, frames.ecg)
         seen = np.array([anchor.seen for anchor in anchors])
         readings = np.array([anchor.pressures for anchor in anchors])
         pressures = np.full((len(frames), 3), np.nan)
