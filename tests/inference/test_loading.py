@@ -39,7 +39,7 @@ def test_a_flipped_bit_never_gives_a_traceback(tmp_path, write_onnx, pulse, capf
     [
         ({"metadata": {}}, "another tool's"),
         ({"metadata": {"bp_unet": "{"}}, "damaged"),
-        ({"format_version": 2}, "format version 2.*Upgrade"),
+        ({"format_version": 99}, "format version 99.*Upgrade"),
         ({"opset": 999}, "newer version of ONNX"),
         ({"window_samples": 512}, "do not match"),
         ({"kind": "calibrated", "readings": 2}, "do not match"),
