@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from bp_unet.inference.updates import Update
     from bp_unet.loading import load
     from data_prep.errors import InputError
+    from data_prep.readers.arrays import read
 
 __version__ = "1.0.0"
 
@@ -23,9 +24,10 @@ _HOMES = {
     "Stream": "bp_unet.inference.stream",
     "Update": "bp_unet.inference.updates",
     "load": "bp_unet.loading",
+    "read": "data_prep.readers.arrays",
     "score": "bp_unet.evaluation.api",
 }
-__all__ = ["InputError", "Prediction", "Predictor", "Stream", "Update", "load", "score"]
+__all__ = ["InputError", "Prediction", "Predictor", "Stream", "Update", "load", "read", "score"]
 
 
 def __getattr__(name: str) -> Any:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from bp_unet.cli.main import run_command
-from data_prep.atomic import refuse_existing
+from data_prep.atomic import output_lock, refuse_existing
 from data_prep.errors import InputError
 
 EXAMPLE = """\
@@ -19,6 +19,7 @@ SUBJECTS, MINUTES = 60, 4
 TRAINING = ("trainer.max_epochs=5", "data.max_val_windows=500")
 MARK = ".bp-unet-demo"
 OUTPUTS = ("recordings", "dataset", "run", "report", "model.onnx", "ppg.csv", "cuff.csv", "prediction")
+CUFF_STUDY = ("wearable", "labels.csv", "people.csv")  # for trying `prepare --labels` and `experiment=adapt`
 NEXT = """\
 To do the same on your own recordings, with one sub-folder a subject:
 
@@ -37,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _make_room(out: Path, overwrite: bool) -> None:
     refuse_existing(out, overwrite)
-    earlier = [out / name for name in OUTPUTS if (out / name).exists()]
+    earlier = [out / name for name in (*OUTPUTS, *CUFF_STUDY) if (out / name).exists()]
     if earlier and not (out / MARK).exists():
         raise InputError(f"{earlier[0]} is not from an earlier demo, so it stays. Choose another --out.")
     for path in earlier:
@@ -55,17 +56,24 @@ def _step(words: Sequence[object]) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    with output_lock(args.out):
+        _make_room(args.out, args.overwrite)
+        _run_every_stage(args.out)
+
+
+def _run_every_stage(out: Path) -> None:
     from bp_unet.cli.terminal import progress_bar, say
     from data_prep.simulate import write_cohort
+    from data_prep.simulate.cuff_cohort import write_cuff_cohort
     from data_prep.simulate.wearable import write_wearable
 
-    out = args.out
-    _make_room(out, args.overwrite)
     recordings, dataset, trained, report, model, ppg, cuff, prediction = (out / name for name in OUTPUTS)
     say(f"Simulating {SUBJECTS} people in {recordings}. Nothing below says how a model does on real ones.")
     with progress_bar("simulating") as moved:
         write_cohort(recordings, SUBJECTS, MINUTES, seed=0, report=moved)
     write_wearable(ppg, cuff, seed=0)
+    wearable, labels, people = (out / name for name in CUFF_STUDY)
+    write_cuff_cohort(wearable, labels, people, seed=0)
 
     _step(["prepare", recordings, "--out", dataset])
     _step(["train", f"data.path={dataset}", f"out={trained}", *TRAINING])

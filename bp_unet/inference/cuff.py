@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
-from data_prep.cuff import cuff_map, reading_fault
 
+from data_prep.cuff import cuff_map, reading_fault
 from data_prep.errors import InputError
 
 

@@ -6,7 +6,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from data_prep.cuff import cuff_map
 
 from bp_unet.inference.backend import NETWORK_KINDS, Backend
 from bp_unet.inference.calibration.base import Anchor, Calibration
@@ -17,6 +16,7 @@ from bp_unet.inference.doubt import Evidence, assess, check_intervals
 from bp_unet.inference.frames import Frames
 from bp_unet.inference.measuring import RawEstimates, measure_estimator, measure_network
 from bp_unet.inference.refusals import refusal_reasons
+from data_prep.cuff import cuff_map
 
 # ModelInfo.kind -> its way of calibrating, from the backend of that kind and the definition of MAP.
 _CALIBRATIONS: dict[str, Callable[[Any, str], Calibration]] = {

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from data_prep.people import person_row
 
 from bp_unet.model_info import ModelInfo
 from data_prep.errors import InputError
+from data_prep.people import person_row
 
 Person = Mapping[str, Any]
 _GIVE_BMI = ("height_cm", "weight_kg")

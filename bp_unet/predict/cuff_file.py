@@ -9,56 +9,34 @@ import numpy as np
 from bp_unet.inference.cuff import Reading, as_readings
 from bp_unet.model_info import PRESSURES
 from data_prep.errors import InputError
-from data_prep.readers.units import MMHG_PER_UNIT, unit_in_name
+from data_prep.readers.cuff_columns import (
+    OPTIONAL_HEADINGS,
+    PRESSURE_HEADINGS,
+    TIME_HEADINGS,
+    mmhg,
+    with_dated_times,
+)
 from data_prep.readers.wfdb.numerics import is_numerics, read_cuff_numerics
 from data_prep.recording import UNKNOWN_DATE, Recording
+from data_prep.text.ids import RECORD_HEADINGS
 from data_prep.text.tables import Table, read_table
 from data_prep.text.times import ClockTimes
 
 MAX_READINGS = 100_000
-_TIMES = ("time", "t", "seconds", "time_sec", "time_ms", "time_min", "minutes", "elapsed", "timestamp")
-_CLOCKS = ("clock_time", "clock", "datetime", "date_time", "measurement_time", "measurement_date", "date")
-_REQUIRED = {
-    "time_s": _TIMES + _CLOCKS,
-    "sbp": ("sys", "systolic", "systole", "systolic_bp", "systolic_pressure", "nbp_sys", "sbp_kpa"),
-    "dbp": (
-        "dia",
-        "dias",
-        "diastolic",
-        "diastole",
-        "diastolic_bp",
-        "diastolic_pressure",
-        "nbp_dias",
-        "dbp_kpa",
-    ),
-}
-_OPTIONAL = {
-    "map": ("mean", "mbp", "nbp_mean", "map_kpa"),
-    "date": (),
-    "record": ("recording", "record_name", "file", "filename"),
-}
-
-
-def _mmhg(table: Table, column: str) -> np.ndarray:
-    if column not in table:
-        return np.full(len(table), np.nan)
-    unit = MMHG_PER_UNIT.get(unit_in_name(table.headings[column]).casefold(), 1)
-    return unit * table.numbers(column, allow_missing=column == "map")
+_REQUIRED = {"time_s": TIME_HEADINGS, **PRESSURE_HEADINGS}
+_OPTIONAL = {**OPTIONAL_HEADINGS, "record": RECORD_HEADINGS}
 
 
 def _from_table(table: Table, start_time: datetime | None) -> list[Reading]:
     path = table.path
     if len(table) > MAX_READINGS:
         raise InputError(f"{path} has {len(table):,} rows. Give at most {MAX_READINGS:,} cuff readings.")
-    cells = table.cells
-    # Home monitors keep the date and the time of day in a column each.
-    dated_apart = "date" in table and table.headings["date"] != table.headings["time_s"]
-    if dated_apart and cells["time_s"].str.match(r"\d\d?:").all():
-        cells["time_s"] = cells["date"] + " " + cells["time_s"]
-    values = np.column_stack([table.seconds("time_s", start_time), *(_mmhg(table, p) for p in PRESSURES)])
+    table = with_dated_times(table)
+    pressures = (mmhg(table, name, allow_missing=name == "map") for name in PRESSURES)
+    values = np.column_stack([table.seconds("time_s", start_time), *pressures])
     return [
         Reading(row[0], row[1], row[2], row[3], f"{path}, row {number} (line {line})")
-        for number, (line, row) in enumerate(zip(cells.index, values.tolist(), strict=True), 1)
+        for number, (line, row) in enumerate(zip(table.cells.index, values.tolist(), strict=True), 1)
     ]
 
 

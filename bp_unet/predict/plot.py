@@ -15,6 +15,7 @@ from bp_unet.predict.summary import headline
 from bp_unet.predict.trend import Trend
 from bp_unet.predict.wave_file import Example
 
+_CAUTION_LINES = 5  # that fit under the panels
 _STRIP_SHARE = 0.07  # of the chart's height, for the refused share
 _STYLES: dict[str, dict[str, Any]] = {
     "line": {"lw": 1.3},
@@ -64,7 +65,9 @@ def write_plot(path: Path, summary: dict[str, Any], trend: Trend, example: Examp
     title = f"{summary['recording'][:45]}: {headline(summary)[0]}".encode(errors="replace").decode()
     figure.text(0.07, 0.96, title, fontsize=12, parse_math=False)
     colour = COLOURS["alarm" if summary["simulated_model"] else "ink"]
-    figure.text(0.07, 0.11, textwrap.fill(" ".join(summary["cautions"]), 145), fontsize=8, va="top", c=colour)
+    cautions = textwrap.wrap(" ".join(summary["cautions"]), 145)
+    figure.text(0.07, 0.11, "\n".join(cautions), fontsize=8, va="top", c=colour, parse_math=False)
+    box = "tight" if len(cautions) > _CAUTION_LINES else None  # "tight" grows the picture, and draws it twice
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
-        figure.savefig(path, pil_kwargs={"compress_level": 3})
+        figure.savefig(path, bbox_inches=box, pil_kwargs={"compress_level": 3})
