@@ -1,4 +1,4 @@
-"""The same as `bp-unet export`."""
+"""The same as `bp-unet export`: python export.py model=RUN out=FILE.onnx, or with its flags."""
 
 import sys
 

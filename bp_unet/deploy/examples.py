@@ -9,6 +9,13 @@ from data_prep.simulate import simulate_record
 # The pulse's standard deviation and offset: standardised, 24-bit counts, volts, 12-bit counts.
 SENSORS = ((1.0, 0.0), (20_000.0, 12_000_000.0), (0.002, 0.01), (300.0, 2048.0))
 READING_EVERY_S = 600.0
+# Two of whom all is known, one of whom a little is, and one of whom nothing is.
+WEARERS: tuple[dict[str, float], ...] = (
+    {"age": 67, "sex": 0, "height_cm": 160, "weight_kg": 77, "bmi": 30.1},
+    {"age": 31, "sex": 1, "height_cm": 182, "weight_kg": 74, "bmi": 22.3},
+    {"age": 54},
+    {},
+)
 
 
 def example_inputs(info: ModelInfo, rows: int = len(SENSORS)) -> dict[str, np.ndarray]:
@@ -37,4 +44,7 @@ def _example(info: ModelInfo, row: int) -> dict[str, np.ndarray]:
         age_s = np.where(used, (slot + 0.5) * READING_EVERY_S, NO_READING_AGE_S)
         inputs["cuff_ppg"] = ppg[source]
         inputs["cuff"] = np.stack([abp[source].max(axis=1), abp[source].min(axis=1), age_s], axis=1)
+    if info.person:
+        facts = WEARERS[row % len(WEARERS)]
+        inputs["person"] = np.array([[facts.get(name, np.nan) for name in info.person]])
     return inputs

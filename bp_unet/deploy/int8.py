@@ -6,15 +6,13 @@ DequantizeLinear, which a runtime may fuse into integer ones.
 """
 
 import logging
-import tempfile
 from collections.abc import Iterable
-from pathlib import Path
 
 import onnx
 from onnx import ModelProto
 from onnxruntime.quantization import CalibrationDataReader, QuantFormat, QuantType, quantize_static
 
-from bp_unet.deploy.graph import constants
+from bp_unet.deploy.graph import constants, name_nodes, temporary_model_file
 from bp_unet.deploy.runtime import Arrays
 
 # A convolution with fewer channels on either side reads the signal or writes the wave: it stays in float.
@@ -52,21 +50,19 @@ def quantise(model: ModelProto, batches: Iterable[Arrays]) -> ModelProto:
     """`batches` of inputs set the range of each activation."""
     named = ModelProto()
     named.CopyFrom(model)
-    for position, node in enumerate(named.graph.node):
-        node.name = str(position)
+    nodes = name_nodes(named).graph.node
     silenced = logging.root.manager.disable
     logging.disable(logging.WARNING)  # the quantiser advises a preparation step that export has done
     try:
-        with tempfile.TemporaryDirectory() as folder:
-            path = Path(folder) / "int8.onnx"
+        with temporary_model_file(named) as path:
             quantize_static(
                 named,
                 path,
                 _Batches(batches),
                 quant_format=QuantFormat.QDQ,
                 op_types_to_quantize=["Conv", "Relu"],
-                nodes_to_quantize=[str(position) for position in quantisable(model)],
-                activation_type=QuantType.QUInt8,
+                nodes_to_quantize=[nodes[position].name for position in quantisable(model)],
+                activation_type=QuantType.QInt8,  # some converters, ST's for one, refuse uint8
                 weight_type=QuantType.QInt8,
                 per_channel=True,
                 # An x86 without VNNI adds pairs of products in 16 bits, which weights over 64 would overflow.

@@ -55,8 +55,7 @@ def has_pressures(model: ModelProto) -> bool:
 def with_pressures(model: ModelProto, info: ModelInfo) -> ModelProto:
     """The model with `sbp`, `dbp` and `map` [batch, 1] beside `abp`."""
     graph = Rewrite(model)
-    for node in model.graph.node:
-        graph.keep(node)
+    graph.keep(*model.graph.node)
     graph.add("Identity", [_mean_peak(graph, "abp", info)], "sbp")
     graph.add("Neg", [_mean_peak(graph, graph.add("Neg", ["abp"]), info)], "dbp")
     if info.map_method == "formula":
@@ -70,5 +69,5 @@ def with_pressures(model: ModelProto, info: ModelInfo) -> ModelProto:
         weights = graph.constant(taper / taper.sum(), np.float32)
         graph.add("MatMul", [graph.add("Flatten", [coarse]), weights], "map")
     for name in PRESSURES:
-        graph.add_output(name, ["batch", 1])
+        graph.add_output(name, [1])
     return graph.finish()

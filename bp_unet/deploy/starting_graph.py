@@ -4,21 +4,19 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import onnx
-from onnx import ModelProto
 
 from bp_unet.deploy.examples import example_inputs
 from bp_unet.deploy.graph import why_not_plain
+from bp_unet.deploy.runtime import Graph
 from bp_unet.inference.onnx_network import OnnxNetwork
 from bp_unet.loading import PRETRAINED, resolve_model
-from bp_unet.model_info import PRESSURES, ModelInfo
+from bp_unet.model_info import PRESSURES
 from data_prep.errors import InputError
 
 
 @dataclass(frozen=True)
-class StartingGraph:
+class StartingGraph(Graph):
     path: Path
-    model: ModelProto
-    info: ModelInfo
     torch_difference_mmhg: float | None  # None if it was an ONNX file already
 
 
@@ -31,7 +29,7 @@ def _read_onnx(path: Path) -> StartingGraph:
     if why:
         raise InputError(f"{path} was changed after export: {why}. Export from the run folder instead.")
     network(example_inputs(network.info))  # a damaged file may load and yet not run
-    return StartingGraph(path, model, network.info, None)
+    return StartingGraph(model, network.info, path, None)
 
 
 def read_source(model: str | Path) -> StartingGraph:
@@ -52,4 +50,4 @@ def read_source(model: str | Path) -> StartingGraph:
         graph, difference = to_onnx(network, info)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
-    return StartingGraph(path, graph, info, difference)
+    return StartingGraph(graph, info, path, difference)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from onnx import ModelProto
 
-from bp_unet.deploy.runtime import Arrays, runner
+from bp_unet.deploy.runtime import Arrays, GraphNetwork, Watch
 from bp_unet.inference.predictor import Predictor
 from bp_unet.model_info import PRESSURES, ModelInfo
 from bp_unet.provenance import is_intact
@@ -26,19 +26,6 @@ UNSCORED = "the model gives no plausible pressure on any validation window"
 NAMES = list(PRESSURES)
 
 Report = Callable[[float, float], None]
-
-
-class _Graph:
-    """A graph as a Network, which shows each call to `watch`."""
-
-    def __init__(self, model: ModelProto, info: ModelInfo, watch: Callable[[Arrays, Arrays], None]) -> None:
-        self.info, self._run, self._watch = info, runner(model), watch
-
-    def __call__(self, inputs: Arrays) -> np.ndarray:
-        inputs = {name: np.array(values, np.float32) for name, values in inputs.items()}
-        outputs = self._run(inputs)
-        self._watch(inputs, outputs)
-        return outputs["abp"]
 
 
 class Sample:
@@ -61,14 +48,11 @@ class Sample:
         self.windows = windows.sample(min(limit, len(windows)), random_state=0).sort_index()
 
     def estimate(
-        self,
-        model: ModelProto,
-        report: Report | None = None,
-        watch: Callable[[Arrays, Arrays], None] = lambda inputs, outputs: None,
+        self, model: ModelProto, report: Report | None = None, watch: Watch | None = None
     ) -> np.ndarray:
         """[windows, 3]; NaN where Predictor refuses the model's answer."""
         found = pd.DataFrame(np.nan, self.windows.index, NAMES)
-        predictor, done = Predictor(_Graph(model, self.info, watch)), 0
+        predictor, done = Predictor(GraphNetwork(model, self.info, watch)), 0
         for part in predict_windows(predictor, self.dataset, self.windows, self.readings):
             found.loc[part.index] = part.pressures
             done += len(part.index)

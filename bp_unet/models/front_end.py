@@ -20,8 +20,13 @@ ECG_LOW_PASS_HZ = 40.0  # keeps the QRS complex, and lies under the mains freque
 VARIANCE_FLOOR = 1e-30  # far below any sensor's unit, so gain does not matter
 
 
+def _at_least_float32(x: Tensor) -> Tensor:
+    return x.float() if x.dtype in (torch.float16, torch.bfloat16) else x
+
+
 def spread(x: Tensor) -> Tensor:
-    """Root mean square over time."""
+    """Root mean square over time. Half precision holds neither the squares nor the floor."""
+    x = _at_least_float32(x)
     return torch.sqrt((x * x).mean(-1, keepdim=True) + VARIANCE_FLOOR)
 
 
@@ -66,6 +71,11 @@ class FrontEnd(nn.Module):
 
     def band_pass(self, raw: Tensor) -> Tensor:
         """[batch, 1, samples] to [batch, channels, samples], still in the sensor's units."""
+        # Mixed precision would filter in 16 bits, and raw counts do not fit in them.
+        with torch.autocast(raw.device.type, enabled=False):
+            return self._filtered(raw)
+
+    def _filtered(self, raw: Tensor) -> Tensor:
         # Subtracting a sample is exact in float32; averaging 24-bit counts is not.
         x = raw - raw[..., :1]
         slow = F.pad(F.avg_pool1d(x, BASELINE_STRIDE), self._baseline_pad, mode="reflect")

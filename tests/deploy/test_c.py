@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 
 from bp_unet.cli.main import main
 from bp_unet.deploy.c import build as c_build
-from bp_unet.deploy.c import source as c_source
 from bp_unet.deploy.c.arena import Buffer, plan_arena
 from data_prep.simulate import simulate_record
 
@@ -103,7 +102,7 @@ def test_wrong_c_is_not_kept(export, random_checkpoint, tmp_path, monkeypatch):
     def all_at_zero(buffers):
         return {buffer.name: 0 for buffer in buffers}, max(buffer.size for buffer in buffers)
 
-    monkeypatch.setattr(c_source, "plan_arena", all_at_zero)
+    monkeypatch.setattr("bp_unet.deploy.c.function.plan_arena", all_at_zero)
     checkpoint = random_checkpoint("cnn_lstm_causal", **TINY_LSTM)
     status, printed = export(checkpoint, "--out", tmp_path / "m.onnx", "--c", tmp_path / "c")
     assert status == 2 and "does not match ONNX Runtime" in printed

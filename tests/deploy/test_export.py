@@ -41,7 +41,7 @@ def test_the_file_stands_alone(float_onnx, sim_run, sim_dataset):
     model, about = onnx.load(float_onnx), metadata(float_onnx)
     onnx.checker.check_model(model, full_check=True)
     assert [(entry.domain, entry.version) for entry in model.opset_import] == [("", int(about["opset"]))]
-    assert (float(about["fs"]), about["window_samples"], about["format_version"]) == (125, "1024", "1")
+    assert (float(about["fs"]), about["window_samples"], about["format_version"]) == (125, "1024", "2")
     assert "mmHg" in about["output.abp"] and "raw" in about["input.ppg"]
     assert "not a medical device" in about["notice"] and "simulated" in about["notice"]
     for folder in (ROOT, sim_run.parent, sim_dataset.parent, Path(torch.__file__).parent):
@@ -157,7 +157,7 @@ def foreign(model):
 
 
 def newer(model):
-    return model.SerializeToString().replace(b'"format_version":1', b'"format_version":2')
+    return model.SerializeToString().replace(b'"format_version":2', b'"format_version":9')
 
 
 def other_opset(model):
@@ -170,7 +170,7 @@ def other_opset(model):
     [
         (truncated, "truncated"),
         (foreign, "another tool"),
-        (newer, "version 2"),
+        (newer, "version 9"),
         (other_opset, "changed after"),
     ],
 )

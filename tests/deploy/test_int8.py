@@ -42,8 +42,18 @@ def test_int8_is_small_and_close(int8_onnx, float_onnx, sim_dataset):
 def test_no_pair_of_products_overflows_16_bits(int8_onnx):
     """That is how an x86 without VNNI adds them."""
     arrays = map(numpy_helper.to_array, onnx.load(int8_onnx).graph.initializer)
-    largest = max(int(np.abs(array.astype(int)).max()) for array in arrays if array.dtype == np.int8)
+    weights = [array.astype(int) for array in arrays if array.dtype == np.int8 and array.ndim > 1]
+    largest = max(np.abs(array).max() for array in weights)
     assert 0 < 2 * 255 * largest < 2**15
+
+
+@pytest.mark.slow
+def test_activations_are_signed(int8_onnx):
+    """Some converters refuse uint8. A quantised activation has the type of its zero point."""
+    graph = onnx.load(int8_onnx).graph
+    types = {tensor.name: tensor.data_type for tensor in graph.initializer}
+    found = {types[node.input[2]] for node in graph.node if node.op_type == "QuantizeLinear"}
+    assert found == {onnx.TensorProto.INT8}
 
 
 @pytest.mark.slow

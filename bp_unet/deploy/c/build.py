@@ -11,7 +11,6 @@ from pathlib import Path
 
 from data_prep.errors import InputError
 
-FILES = ("bp_unet.c", "bp_unet.h", "example.c", "test_vectors.h", "footprint.c", "Makefile")
 FLAGS = ("-std=c99", "-O2")
 CROSS = "arm-none-eabi-"
 CORTEX_M4_FLAGS = (
