@@ -18,13 +18,13 @@ from data_prep.readers.cuff_columns import (
 )
 from data_prep.readers.wfdb.numerics import is_numerics, read_cuff_numerics
 from data_prep.recording import UNKNOWN_DATE, Recording
-from data_prep.text.ids import RECORD_HEADINGS
+from data_prep.text.ids import RECORD_HEADINGS, SUBJECT_HEADINGS
 from data_prep.text.tables import Table, read_table
 from data_prep.text.times import ClockTimes
 
 MAX_READINGS = 100_000
 _REQUIRED = {"time_s": TIME_HEADINGS, **PRESSURE_HEADINGS}
-_OPTIONAL = {**OPTIONAL_HEADINGS, "record": RECORD_HEADINGS}
+_OPTIONAL = {**OPTIONAL_HEADINGS, "record": RECORD_HEADINGS, "subject": SUBJECT_HEADINGS}
 
 
 def _from_table(table: Table, start_time: datetime | None) -> list[Reading]:
@@ -76,6 +76,16 @@ def _own_rows(table: Table, recording: Recording, batch_name: str | None) -> Tab
     return replace(table, cells=table.cells[np.isin(table.text("record"), spellings)])
 
 
+def _refuse_several_subjects(table: Table) -> None:
+    if "subject" not in table or table.headings["subject"].casefold() == "id":  # which may number the rows
+        return
+    if len(subjects := sorted(set(table.cells["subject"]) - {""})) > 1:
+        raise InputError(
+            f"{table.path} holds readings of {len(subjects)} subjects, such as {subjects[0]} and "
+            f"{subjects[1]}. Keep one subject's rows, or add a `record` column that names each recording."
+        )
+
+
 def read_readings(
     path: Path, recording: Recording, notes: list[str], batch_name: str | None = None
 ) -> list[Reading]:
@@ -90,6 +100,9 @@ def read_readings(
             )
         return as_readings(readings)
     table = _own_rows(read_table(path, _REQUIRED, _OPTIONAL), recording, batch_name)
+    if table.unused:
+        notes.append(f"{path}: columns not used: {', '.join(table.unused)}.")
+    _refuse_several_subjects(table)
     if len(table):
         return as_readings(_from_table(table, recording.start_time))
     absent = f"{path} has no reading whose record is {batch_name or recording.name}."

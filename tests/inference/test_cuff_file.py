@@ -63,3 +63,13 @@ def test_mimic_numerics_go_on_the_clock_of_the_recording(real_data):
         name.with_suffix(".hea"), recording_from(datetime(2704, 5, 4, 10, 40, 18, 529_000)), []
     )[0]
     assert (first.time_s, first.sbp, first.dbp) == pytest.approx((240 + 60 * minute, *numerics[minute]))
+
+
+def test_other_columns_are_noted_and_several_peoples_readings_refused(tmp_path):
+    path, notes = tmp_path / "cuff.csv", []
+    path.write_text("subject,time_s,sbp,dbp,arm\nann,5,120,80,left\nann,65,124,82,left\n")
+    assert len(read_readings(path, recording_from(None), notes)) == 2
+    assert notes == [f"{path}: columns not used: arm."]
+    path.write_text("subject,time_s,sbp,dbp\nann,5,120,80\nbo,65,164,92\n")
+    with pytest.raises(InputError, match="2 subjects"):
+        read_readings(path, recording_from(None), notes)
