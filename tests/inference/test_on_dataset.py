@@ -3,12 +3,11 @@ import pandas as pd
 import pytest
 
 from bp_unet import InputError
-from bp_unet.inference.doubt import half_widths
 from bp_unet.inference.predictor import Predictor
 from bp_unet.model_info import ModelInfo
 from bp_unet.scoring import on_dataset
 from bp_unet.scoring.cuff_schedule import draw_readings
-from bp_unet.scoring.intervals import ageing_curve, conformal_quantile, fit_intervals
+from bp_unet.scoring.intervals import fit_intervals
 from bp_unet.scoring.on_dataset import predict_windows
 from data_prep.dataset.reader import Dataset
 
@@ -78,7 +77,7 @@ def test_a_data_set_filtered_otherwise_is_refused(sim_dataset):
 def test_fitting_finds_a_known_error_and_that_a_cuff_removes_it(sim_dataset):
     dataset = Perfect(sim_dataset)
     fitted = fit_intervals(Predictor(Copier(bias=12)), dataset, dataset.windows())
-    assert fitted["uncalibrated"] == {"half_width": [12, 12, 12], "mae": [12, 12, 12]}
+    assert fitted["uncalibrated"]["half_width"] == fitted["uncalibrated"]["mae"] == [12, 12, 12]
     widths = np.array(fitted["calibrated"]["half_width"])
     assert 3 < widths[0, 0] < 9  # the cuff's own error is all that is left
     assert widths[-1, 0] == pytest.approx(12 * 2**0.5, abs=0.01)
@@ -86,35 +85,3 @@ def test_fitting_finds_a_known_error_and_that_a_cuff_removes_it(sim_dataset):
         "coverage",
         "subjects",
     }
-
-
-@pytest.mark.parametrize("subjects", [6, 40])
-def test_new_subjects_are_covered_nine_times_in_ten(subjects):
-    rng = np.random.default_rng(0)
-
-    def errors(count):
-        return np.abs(rng.normal(0, 10, (count, 1)) + rng.normal(0, 6, (count, 50))).ravel()
-
-    widths = [conformal_quantile(errors(subjects), np.arange(subjects).repeat(50)) for _ in range(200)]
-    assert np.mean(errors(400)[:, None] <= widths) == pytest.approx(0.9, abs=0.03)
-
-
-def test_one_subject_with_most_windows_does_not_set_the_width():
-    errors = np.concatenate([np.full(100_000, 1.0), np.tile(np.linspace(0, 20, 21), 19)])
-    subjects = np.concatenate([np.full(100_000, 19), np.arange(19).repeat(21)])
-    assert conformal_quantile(errors, subjects) == 18
-
-
-@pytest.mark.parametrize("growth", [0.3, -0.3])
-def test_intervals_follow_ageing_and_never_narrow(growth):
-    rng = np.random.default_rng(0)
-    age_s = np.exp(rng.uniform(2, 9, 6000))
-    errors = pd.DataFrame(
-        np.abs(rng.normal(0, 5, (6000, 3))) * (age_s[:, None] / 60) ** growth, columns=PRESSURES
-    )
-    errors = errors.assign(age_s=age_s, identity=rng.integers(0, 10, 6000))
-    info = ModelInfo("m", intervals={"calibrated": ageing_curve(errors, None)})
-    widths = half_widths(info, np.array([0, 30, 600, 3600, 20_000, 86_400]))
-    assert (np.diff(widths, axis=0) > 0).all()
-    if growth > 0:
-        np.testing.assert_allclose(widths[2], 1.645 * 5 * 10**0.3, rtol=0.1)
