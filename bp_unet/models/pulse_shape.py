@@ -18,5 +18,5 @@ def moments(x: Tensor) -> Tensor:
     skew = soft * soft * soft
     bulk = x.abs()  # small where a signal's energy lies in brief peaks
     time_above_zero = torch.tanh(SIGN_SHARPNESS * x)
-    crossed = torch.cat([ppg * curve, ppg * slope * slope, ppg * ppg * curve], 1)
-    return torch.cat([measure.mean(-1) for measure in (skew, bulk, time_above_zero, crossed)], 1)
+    crossed = ppg * curve, ppg * slope * slope, ppg * ppg * curve
+    return torch.cat([measure.mean(-1) for measure in (skew, bulk, time_above_zero, *crossed)], 1)

@@ -12,8 +12,8 @@ from torch.utils import data as torch_data
 
 from bp_unet.model_info import ModelInfo
 from bp_unet.training.augment import Augmentation
+from bp_unet.training.calibrated_source import CalibratedSource
 from bp_unet.training.crops import Batch, Crops
-from bp_unet.training.cuff_crops import CuffCrops
 from bp_unet.training.partition import Partition
 from data_prep.dataset.reader import Dataset
 from data_prep.dataset.selection import sample_evenly
@@ -69,7 +69,7 @@ class WaveData(pl.LightningDataModule):
     def __init__(self, dataset: Dataset, parts: Partition, info: ModelInfo, config: dict[str, Any]) -> None:
         super().__init__()
         self.settings = config["data"]
-        crops = CuffCrops if info.readings else Crops
+        crops = CalibratedSource if info.readings else Crops
         self.batches = TrainingBatches(crops(dataset, parts.train, info), config)
         self.val = crops(dataset, parts.val, info)
         self.val_subjects = self.val.windows.identity.nunique()

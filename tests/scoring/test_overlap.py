@@ -7,7 +7,7 @@ from bp_unet.cli.main import main
 from bp_unet.model_info import ModelInfo
 from bp_unet.scoring.cuff_schedule import draw_schedule
 from bp_unet.training.augment import Augmentation
-from bp_unet.training.cuff_crops import CuffCrops
+from bp_unet.training.calibrated_source import CalibratedSource
 from data_prep.dataset.reader import Dataset
 from data_prep.dataset.selection import kept
 from data_prep.simulate import simulate_record
@@ -32,7 +32,7 @@ def test_a_schedule_scores_no_window_that_overlaps_a_reading(overlapping):
 
 
 def test_no_batch_holds_a_reading_that_overlaps_its_window(overlapping):
-    crops = CuffCrops(overlapping, kept(overlapping.windows()), ModelInfo("x", readings=2))
+    crops = CalibratedSource(overlapping, kept(overlapping.windows()), ModelInfo("x", readings=2))
     validation = crops.fixed(crops.windows.index.get_indexer(crops.scorable().index))
     training = crops.random(np.arange(len(crops)).repeat(5), Augmentation(), np.random.default_rng(0))
     for batch in (validation, training):

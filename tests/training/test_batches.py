@@ -8,13 +8,14 @@ from bp_unet.cli.main import main
 from bp_unet.model_info import ModelInfo
 from bp_unet.training import settings
 from bp_unet.training.augment import Augmentation, stretch_rows
+from bp_unet.training.calibrated_source import CalibratedSource
 from bp_unet.training.callbacks import MovingAverage
-from bp_unet.training.crops import Crops
-from bp_unet.training.cuff_crops import CuffCrops
 from bp_unet.training.datamodule import TrainingBatches
+from bp_unet.training.frame_source import FrameSource
 from bp_unet.training.losses import WaveLoss
 from bp_unet.training.module import rate_factor
 from bp_unet.training.partition import partition
+from bp_unet.training.series_source import SeriesSource
 from data_prep.dataset.reader import Dataset
 from data_prep.simulate import simulate_record
 
@@ -58,7 +59,7 @@ def test_each_sensor_change_keeps_to_its_limit():
 
 @pytest.mark.parametrize("samples", [256, 1024, 2048])
 def test_a_random_crop_is_a_real_piece_of_both_signals(dataset, samples):
-    crops = Crops(
+    crops = FrameSource(
         dataset, dataset.windows("train").query("reason == ''"), ModelInfo("x", window_samples=samples)
     )
     rows = np.arange(0, len(crops), 7)
@@ -74,7 +75,7 @@ def test_subject_balance(dataset, balance, share):
     (rare, few), (_, many), *_ = dataset.windows().query("reason == ''").groupby("identity", observed=True)
     windows = dataset.windows().loc[[few.index[0], *many.index[:16]]]
     settings_ = config(f"data.subject_balance={balance}", "data.batch_size=20000")
-    rows = TrainingBatches(Crops(dataset, windows, ModelInfo("x")), settings_).draw_rows(
+    rows = TrainingBatches(FrameSource(dataset, windows, ModelInfo("x")), settings_).draw_rows(
         np.random.default_rng(0)
     )
     assert (windows.identity.iloc[rows] == rare).mean() == pytest.approx(share, abs=0.015)
@@ -82,7 +83,7 @@ def test_subject_balance(dataset, balance, share):
 
 def test_training_readings_are_earlier_windows_of_the_same_record(dataset):
     windows = dataset.windows("train").query("reason == ''")
-    batch = CuffCrops(dataset, windows, ModelInfo("x", readings=3)).random(
+    batch = CalibratedSource(dataset, windows, ModelInfo("x", readings=3)).random(
         np.arange(len(windows)), Augmentation(), np.random.default_rng(0)
     )
     checked = 0
@@ -101,7 +102,9 @@ def test_training_readings_are_earlier_windows_of_the_same_record(dataset):
 
 
 def test_a_personal_level_moves_the_wave_and_its_readings_alike(dataset):
-    crops = CuffCrops(dataset, dataset.windows("train").query("reason == ''"), ModelInfo("x", readings=2))
+    crops = CalibratedSource(
+        dataset, dataset.windows("train").query("reason == ''"), ModelInfo("x", readings=2)
+    )
     plain, moved = (
         crops.random(np.arange(len(crops)), Augmentation(personal_level=limit), np.random.default_rng(0))
         for limit in (0.0, 0.3)
@@ -163,3 +166,23 @@ def test_schedules_and_weight_average_by_hand():
     average = [torch.zeros(1)]
     MovingAverage(0.9)(average, [torch.ones(1)], torch.tensor(10_000))
     assert average[0].item() == pytest.approx(0.1)
+
+
+def test_a_series_asks_only_from_earlier_windows_of_its_own_record(dataset):
+    windows = dataset.windows("train").query("reason == ''")
+    source = SeriesSource(dataset, windows, ModelInfo("x", readings=3))
+    batch = source.random(np.arange(0, len(source), 5), Augmentation(), np.random.default_rng(0))
+    by_pressures = windows.set_index([windows[name].astype("float32") for name in ("sbp", "dbp")])
+    for at, record in enumerate(windows.record[::5]):
+        series = by_pressures.loc[list(map(tuple, batch["reference"][at, :, :2]))]
+        assert (series.record == record).all()
+        used, start_s = batch["age_s"][at] >= 0, series.start_s.to_numpy()
+        true_age_s = start_s[batch["asked"], None] - start_s[batch["given"][at]]
+        np.testing.assert_allclose(batch["age_s"][at][used], true_age_s[used], atol=0.01)
+        assert used[:, 0].any() and true_age_s[used].min() > 8
+        last = series.iloc[-1]
+        assert (
+            np.corrcoef(batch["ppg"][at, -1], dataset.read(last.stretch, last.offset)[0, :1024])[0, 1]
+            > 0.9999
+        )
+    np.testing.assert_allclose(batch["reading"][..., :2], batch["reference"][..., :2], atol=1e-3)
