@@ -106,6 +106,18 @@ def atomic_file(path: Path) -> Iterator[Path]:
             scratch.unlink(missing_ok=True)
 
 
+@contextmanager
+def scratch_folder(path: Path) -> Iterator[Path]:
+    """Lock the output `path`, and yield an empty hidden folder beside it that is removed afterwards."""
+    with output_lock(path):
+        scratch = _scratch_beside(path.resolve())
+        scratch.mkdir()
+        try:
+            yield scratch
+        finally:
+            shutil.rmtree(scratch, ignore_errors=True)
+
+
 def _move_into_place(scratch: Path, path: Path) -> None:
     if not path.exists():
         scratch.rename(path)
@@ -124,12 +136,6 @@ def atomic_folder(path: Path, overwrite: bool = False) -> Iterator[Path]:
     """
     if path.exists() and not path.is_dir():
         raise InputError(f"{path} is a file. Give the name of a folder to write into.")
-    with claimed(path, overwrite):
-        path = path.resolve()
-        scratch = _scratch_beside(path)
-        scratch.mkdir()
-        try:
-            yield scratch
-            _move_into_place(scratch, path)
-        finally:
-            shutil.rmtree(scratch, ignore_errors=True)
+    with claimed(path, overwrite), scratch_folder(path) as scratch:
+        yield scratch
+        _move_into_place(scratch, path.resolve())

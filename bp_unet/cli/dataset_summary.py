@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from bp_unet.cli.terminal import print_table, say, warn
+from data_prep.dataset.cautions import left_out
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,14 +38,6 @@ def _print_labels(manifest: dict[str, Any]) -> None:
     counts = ", ".join(f"{split['readings']} in {name}" for name, split in splits.items())
     say(f"\nCuff readings in use, from the {labels['rows']} rows of {labels['table']}: {counts}.")
     list_some("Assumed of the labels", labels["notes"])
-    for key, title, problem in (
-        ("impossible", "Impossible readings", "rows were left out as impossible"),
-        ("without_record", "Labels with no record", "rows label no PPG"),
-        ("without_label", "Records with no label", "records were left out for lack of a label"),
-    ):
-        list_some(title, labels[key])
-        if labels[key]:
-            warn(f"{labels['table']}: {len(labels[key])} {problem}; see above.")
 
 
 def _print_people(dataset: "Dataset") -> None:
@@ -88,12 +81,13 @@ def print_dataset(dataset: "Dataset") -> None:
         [f"{note} ({names[0] if len(names) == 1 else f'{len(names)} records'})" for note, names in notes],
     )
     list_some("Files passed over", manifest["ignored"])
-    list_some("Records skipped", manifest["skipped"])
-    if manifest["skipped"]:
-        warn(f"{len(manifest['skipped'])} of the records could not be used, or not to their end; see above.")
     if manifest.get("labels"):
         _print_labels(manifest)
     _print_people(dataset)
+    for title, lines in left_out(manifest).items():
+        list_some(title, lines)
+    for title, lines in left_out(manifest).items():
+        warn(f"{title}: {len(lines)}, listed above.")
     for warning in manifest["warnings"]:
         warn(warning)
 

@@ -2,7 +2,10 @@
 
 import argparse
 import re
+import warnings
+from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 from bp_unet.cli.dataset_summary import print_dataset
 from bp_unet.cli.read_options import add_read_arguments, read_options
@@ -36,16 +39,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("sources", nargs="+", metavar="SOURCE", help="a folder of recordings, a recording, or key=value")
     add("--out", type=Path, required=True, metavar="DATASET", help="folder to write, or to resume")
     add("--overwrite", action="store_true", help="replace a data set that is already there")
-    add(
-        "--labels",
-        type=Path,
-        metavar="TABLE",
-        help="cuff readings: record or subject, sbp, dbp, and any time",
-    )
-    add("--people", type=Path, metavar="TABLE", help="table of subject, then age, sex or any other columns")
-    add("--splits", nargs="+", action="extend", default=[], metavar="CSV", help="tables of subject,split")
+    table: dict[str, Any] = {"type": Path, "action": "append", "default": [], "metavar": "TABLE"}
+    add("--labels", **table, help="cuff readings: record or subject, sbp, dbp, and a time if they have one")
+    add("--people", **table, help="subject, then age, sex or any other columns")
+    add("--splits", nargs="+", action="extend", default=[], metavar="TABLE", help="subject,split")
     add("--all-test", action="store_true", help="put every subject in test, for an outside cohort")
-    add("--subjects", type=Path, metavar="CSV", help="table of record,subject")
+    add("--subjects", **table, help="record,subject")
     add(
         "--subject-pattern", metavar="REGEX", help="its first group, found in a record's path, is the subject"
     )
@@ -66,33 +65,43 @@ def _is_setting(word: str) -> bool:
     return bool(re.match(r"[\w.+-]+=", word)) and not Path(word).exists()
 
 
+def _once(tables: list[Path], flag: str) -> Path | None:
+    if len(tables) > 1:
+        raise InputError(f"{flag} is given {len(tables)} times. Join the tables into one.")
+    return tables[0] if tables else None
+
+
 def run(args: argparse.Namespace) -> None:
     from bp_unet.cli.prepare_settings import parse_settings
-    from data_prep.prepare.executors import usable_cores
-    from data_prep.prepare.pipeline import Job, prepare
-    from data_prep.prepare.sources import Naming
+    from bp_unet.datasets.preparing import DatasetWarning, prepare
 
-    job = Job(
-        sources=[Path(word) for word in args.sources if not _is_setting(word)],
-        settings=parse_settings([word for word in args.sources + args.splits if _is_setting(word)]),
-        options=read_options(args),
-        naming=Naming(args.cohort, args.subjects, args.subject_pattern),
-        split_tables=[Path(word) for word in args.splits if not _is_setting(word)],
-        all_test=args.all_test,
-        labels=args.labels,
-        people=args.people,
-    )
-    if not job.sources:
-        raise InputError("No SOURCE is given. Name a folder of recordings before the options.")
-    if args.workers is not None and not 1 <= args.workers <= 1024:
-        raise InputError(f"--workers is {args.workers}. Give 1 to 1024.")
-    with progress_bar("preparing") as report:
-        result = prepare(
-            job, args.out, args.workers or usable_cores(), args.scheduler, args.overwrite, report
+    if args.workers is not None and args.workers < 1:
+        raise InputError(f"--workers is {args.workers}. Give 1 or more.")
+    with progress_bar("preparing") as report, warnings.catch_warnings():
+        warnings.simplefilter("ignore", DatasetWarning)  # the summary gives them in full
+        data = prepare(
+            [word for word in args.sources if not _is_setting(word)],
+            args.out,
+            labels=_once(args.labels, "--labels"),
+            people=_once(args.people, "--people"),
+            splits=[word for word in args.splits if not _is_setting(word)],
+            all_test=args.all_test,
+            subjects=_once(args.subjects, "--subjects"),
+            subject_pattern=args.subject_pattern,
+            cohort=args.cohort,
+            overwrite=args.overwrite,
+            workers=args.workers,
+            scheduler=args.scheduler,
+            progress=report,
+            **parse_settings([word for word in args.sources + args.splits if _is_setting(word)]),
+            **asdict(read_options(args)),
         )
-    if result.resumed:
-        say(f"Resumed: {result.resumed} shards of an interrupted run were kept.")
-    if result.stale:
-        say(f"{result.stale} shards of an interrupted run were made again: settings or sources had changed.")
-    print_dataset(result.dataset)
-    say(f"\n{args.out} is up to date." if result.up_to_date else f"\nWrote {args.out}")
+    assert data.run is not None
+    if data.run.resumed:
+        say(f"Resumed: {data.run.resumed} shards of an interrupted run were kept.")
+    if data.run.stale:
+        say(
+            f"{data.run.stale} shards of an interrupted run were made again: settings or sources had changed."
+        )
+    print_dataset(data.dataset)
+    say(f"\n{args.out} is up to date." if data.run.up_to_date else f"\nWrote {args.out}")

@@ -1,9 +1,8 @@
-"""The key=value settings of `prepare`."""
+"""The key=value settings of `prepare`, from text to values."""
 
 from collections.abc import Sequence
 from dataclasses import fields
-from importlib.resources import files
-from typing import cast
+from typing import Any, cast
 
 import yaml
 from omegaconf import OmegaConf
@@ -14,30 +13,21 @@ from data_prep.prepare.settings import Settings
 from data_prep.settings_rules import refuse_unknown
 
 
-def _preset(name: str) -> str:
-    presets = {
-        file.name.removesuffix(".yaml"): file for file in (files("bp_unet.conf") / "prepare").iterdir()
-    }
-    if name not in presets:
-        raise InputError(f"preset={name} is not allowed. Use one of {', '.join(sorted(presets))}.")
-    return presets[name].read_text()
-
-
-def parse_settings(pairs: Sequence[str]) -> Settings:
-    """The defaults, changed by the preset if one is named, then by the other pairs."""
-    values = dict(pair.split("=", 1) for pair in pairs)
+def parse_settings(pairs: Sequence[str]) -> dict[str, Any]:
+    """Each value in the type of its setting. Whether it is allowed is checked later."""
+    texts = dict(pair.split("=", 1) for pair in pairs)
+    refuse_unknown(texts, ["preset", *(field.name for field in fields(Settings))])
     config = OmegaConf.structured(Settings)
-    if "preset" in values:
-        config.merge_with(OmegaConf.create(_preset(values.pop("preset"))))
-    refuse_unknown(values, ["preset", *(field.name for field in fields(Settings))])
-    for key, value in values.items():
+    values: dict[str, Any] = {"preset": texts.pop("preset", None)}
+    for key, text in texts.items():
         try:
             config.merge_with_dotlist(
-                [f"{key}=[{value.strip('[]')}]" if key == "quality" else f"{key}={value}"]
+                [f"{key}=[{text.strip('[]')}]" if key == "quality" else f"{key}={text}"]
             )
-            OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
+            typed = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
         except (OmegaConfBaseException, yaml.YAMLError) as error:
             raise InputError(
-                f"{key}={value} is not allowed. `bp-unet prepare --help` lists the values."
+                f"{key}={text} is not allowed. `bp-unet prepare --help` lists the values."
             ) from error
-    return cast(Settings, OmegaConf.to_object(config))
+        values[key] = cast(dict[str, Any], typed)[key]
+    return values

@@ -8,11 +8,15 @@ import threading
 from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
+from types import ModuleType
 
 from data_prep.errors import InputError
 from data_prep.prepare.shards import Task, write_shard
 
 _CONNECT_S, _FIRST_WORKER_S = 10, 600
+# A forked worker starts at once; a spawned one spends a second on imports. Only Linux forks safely.
+_START_METHOD = "fork" if sys.platform == "linux" else "spawn"
 _RESUME = "Run the same command again to resume."
 
 
@@ -32,13 +36,27 @@ def _end_with_parent() -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
+@contextmanager
+def _without_main_script() -> Iterator[None]:
+    """A spawned worker imports the user's script again, which without a __main__ guard would start it anew.
+
+    Ours need nothing from that script, so it is hidden while they start.
+    """
+    script = sys.modules["__main__"]
+    sys.modules["__main__"] = ModuleType("__main__")
+    try:
+        yield
+    finally:
+        sys.modules["__main__"] = script
+
+
 def _in_pool(tasks: Sequence[Task], workers: int) -> Iterator[Task]:
-    # A forked worker starts at once; a spawned one spends a second on imports.
-    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    context = multiprocessing.get_context(_START_METHOD)
     others = set(multiprocessing.active_children())
     with ProcessPoolExecutor(workers, context, _end_with_parent) as pool:
         try:
-            futures = {pool.submit(write_shard, task): task for task in tasks}
+            with _without_main_script():
+                futures = {pool.submit(write_shard, task): task for task in tasks}
             for future in as_completed(futures):
                 future.result()
                 yield futures[future]

@@ -6,14 +6,6 @@ import numpy as np
 
 from data_prep.readers.units import MMHG_PER_UNIT, unit_in_name
 from data_prep.text.tables import Table
-from data_prep.text.times import (
-    ClockTimes,
-    from_spreadsheet_days,
-    from_unix,
-    parse_clock,
-    unit_seconds,
-    unix_unit_seconds,
-)
 
 TIME_HEADINGS = (
     *("time", "t", "seconds", "time_sec", "time_ms", "time_min", "minutes", "elapsed", "timestamp"),
@@ -52,13 +44,3 @@ def with_dated_times(table: Table) -> Table:
         return table
     dates = cells["date"].str.replace(r"[ T]00:00(:00)?$", "", regex=True)  # a spreadsheet adds midnight
     return replace(table, cells=cells.assign(time_s=dates + " " + cells["time_s"]))
-
-
-def times_of(table: Table, column: str) -> np.ndarray | ClockTimes:
-    """Elapsed seconds, or clock times that have yet to be set against a recording's start."""
-    if table.cells[column].str.contains(":").any():
-        return parse_clock(table.path, table.cells[column])
-    values, unit = table.numbers(column), unit_seconds(table.headings[column])
-    if unix_unit := unix_unit_seconds(values.min()):
-        return from_unix(values * unix_unit)
-    return (None if unit else from_spreadsheet_days(values)) or values * (unit or 1.0)

@@ -27,6 +27,30 @@ def write_npz():
 
 
 @pytest.fixture(scope="session")
+def write_ppg():
+    """A record with no ABP."""
+
+    def write(path, seed, duration_s=20, **more):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        ppg = simulated(seed, max(duration_s, 20)).ppg[: round(duration_s * 125)]
+        np.savez(path, **{"ppg": ppg, "fs": 125} | more)
+        return ppg
+
+    return write
+
+
+@pytest.fixture
+def table(tmp_path):
+    """Write lines as a file, and give its path."""
+
+    def write(*lines, name="labels.csv"):
+        (tmp_path / name).write_text("\n".join(lines) + "\n", encoding="utf-8")
+        return tmp_path / name
+
+    return write
+
+
+@pytest.fixture(scope="session")
 def make_source(write_npz):
     """`count` subjects, case0 onwards, each a folder with one record."""
 

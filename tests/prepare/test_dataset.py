@@ -77,6 +77,23 @@ def test_the_cap_spreads_over_the_whole_stay(prepared, write_npz, tmp_path):
     assert kept.start_s.max() > 400 and dataset.manifest["over_cap"] == 2 * 73 - 20
 
 
+def test_the_cap_shrinks_the_shards_even_where_a_subject_is_in_several(
+    prepared, write_npz, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("data_prep.prepare.shard_plan.SHARD_RECORDS", 1)
+    for seed, (name, duration_s) in enumerate((("a", 600), ("b", 600), ("c", 10))):
+        write_npz(tmp_path / "icu" / "long" / f"{name}.npz", seed, duration_s)
+    whole = prepared(tmp_path / "icu", "--all-test", out="whole")
+    capped = prepared(tmp_path / "icu", "--all-test", "max_windows=12")
+    capped.verify()
+    assert sum(shard["bytes"] for shard in capped.manifest["shards"]) < 12 * 1024 * 8 + 3 * 6000
+    both = capped.windows().merge(whole.windows(), on=["record", "start_s"], suffixes=("", "_whole"))
+    in_whole = both.assign(stretch=both.stretch_whole, offset=both.offset_whole)
+    assert len(both) == 12
+    for channel in ("ppg", "abp"):
+        np.testing.assert_array_equal(rows_of(capped, both, channel), rows_of(whole, in_whole, channel))
+
+
 def test_the_published_preset(prepared, write_npz, make_source, tmp_path):
     source = make_source(tmp_path / "ward", 4)
     write_npz(source / "shock" / "r.npz", 9, abp=simulate_record(9, 30).abp * 0.45)

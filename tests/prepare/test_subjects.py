@@ -1,11 +1,14 @@
 """Who a record belongs to, and which split they are in."""
 
+import os
 import shutil
+import sys
 
 import numpy as np
 import pytest
 import wfdb
 
+from data_prep.errors import InputError
 from data_prep.prepare.settings import Settings
 from data_prep.prepare.splits import Subject, assign_splits
 from data_prep.simulate import simulate_record
@@ -144,3 +147,36 @@ def test_a_table_that_names_nobody_is_refused_and_long_work_is_kept(
     )
     prepared(source)
     assert "Resumed" in capsys.readouterr().out
+
+
+def test_a_published_split_is_kept_and_val_comes_from_its_train():
+    subjects = [
+        Subject(f"c/p{n}", "c", f"p{n}", kept=1, published={"train" if n < 40 else "test": "a file"})
+        for n in range(60)
+    ]
+    deciders, warnings = assign_splits(subjects, {"p0": "test"}, Settings())
+    splits = [subject.split for subject in subjects]
+    assert set(splits[40:]) == {"test"} == {splits[0]} and set(splits[1:40]) == {"train", "val"}
+    assert 4 <= splits.count("val") <= 8 and "no val" in warnings[0] and deciders == ["the published split"]
+    subjects[50].published["train"] = "another"
+    with pytest.raises(InputError, match="c/p50 is one patient"):
+        assign_splits(subjects, {}, Settings())
+
+
+def test_an_id_in_the_files_of_two_cohorts_is_pointed_out(prepared, write_npz, tmp_path, capsys):
+    folders = [
+        write_npz(tmp_path / day / "r.npz", n, subject="ann").parent for n, day in enumerate(("mon", "tue"))
+    ]
+    prepared(*folders, "--all-test")
+    assert "mon/ann and tue/ann have the same id" in capsys.readouterr().err
+    assert len(prepared(*folders, "--all-test", "--cohort", "lab", out="one").subjects) == 1
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems allow no such names")
+def test_latin_1_names(prepared, write_npz, table, tmp_path):
+    source = tmp_path / os.fsdecode(b"h\xf4pital")
+    write_npz(source / os.fsdecode(b"M\xfcller") / "r.npz", 0)
+    (source / os.fsdecode(b"M\xfcller") / os.fsdecode(b"d\xe9fait.npz")).write_bytes(b"junk")
+    dataset = prepared(source, "--splits", table("subject,split", "Müller,val", name="who.csv"))
+    assert splits_in(dataset) == {"hôpital/Müller": "val"}
+    assert dataset.manifest["skipped"][0].startswith("hôpital/Müller/défait.npz")

@@ -14,7 +14,6 @@ from data_prep.readers.cuff_columns import (
     PRESSURE_HEADINGS,
     TIME_HEADINGS,
     mmhg,
-    times_of,
     with_dated_times,
 )
 from data_prep.text.ids import RECORD_HEADINGS, SUBJECT_HEADINGS, ids_of
@@ -96,7 +95,7 @@ def _times(table: Table) -> tuple[np.ndarray, ClockTimes | None]:
     timed = (table.cells["time_s"] != "").to_numpy() if "time_s" in table else np.zeros(len(table), bool)
     if not timed.any():
         return time_s, None
-    times = times_of(with_dated_times(_rows_of(table, timed)), "time_s")
+    times = with_dated_times(_rows_of(table, timed)).times("time_s")
     if isinstance(times, ClockTimes):
         time_s[timed] = times.seconds
         return time_s, replace(times, seconds=np.empty(0))
