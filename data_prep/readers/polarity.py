@@ -59,9 +59,12 @@ def _votes(ppg: np.ndarray, fs: float) -> np.ndarray:
 
     slope = np.fft.irfft(spectrum[pulsing])[:, : length - 1]
     pulse = np.fft.irfft(spectrum[pulsing] * high_pass)[:, : length - 1].cumsum(axis=1)
-    lean = _skewness(slope) + _skewness(pulse) / 2
+    peakedness = _skewness(pulse)
+    lean = _skewness(slope) + peakedness / 2
     raw_light = windows[pulsing].mean(axis=1) > _PEDESTAL_OVER_PULSE * pulse.std(axis=1)
-    inverted = lean < np.where(raw_light, _INVERTED_IF_RAW_LIGHT, _SURELY_INVERTED)
+    # A sensor's steep high-pass makes an upright pulse fall fast too, but tends to leave its peaks narrow.
+    surely_inverted = (lean < _SURELY_INVERTED) & (peakedness < 0)
+    inverted = np.where(raw_light, lean < _INVERTED_IF_RAW_LIGHT, surely_inverted)
     return np.where(inverted, -1, lean > 0)
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.signal
 import wfdb
 
 from data_prep.errors import InputError
@@ -92,3 +93,19 @@ def test_no_monitor_recording_is_judged_inverted(real_data):
         verdicts.append(judge_polarity([block.ppg], block.fs))
     assert "inverted" not in verdicts
     assert verdicts.count("upright") > 0.95 * len(verdicts)
+
+
+def test_heartpys_high_passed_samples_are_not_turned_over(formats, load):
+    for name, fs in (("data.csv", 100), ("data3.csv", None)):
+        recording, as_stored = load(formats / "heartpy" / name, fs=fs, ppg_polarity="upright")
+        assert judge_polarity([as_stored["ppg"]], recording.fs) == "upright"
+
+
+@pytest.mark.slow
+def test_a_sensors_band_pass_seldom_passes_for_an_inversion(real_data):
+    band_pass = scipy.signal.butter(4, [0.5, 5], "band", fs=125, output="sos")
+    ppgs = [next(open_recording(ref.path).blocks()).ppg for ref in find_records(real_data / "uci")[0][::20]]
+    filtered = [judge_polarity([scipy.signal.sosfilt(band_pass, ppg - ppg[0])], 125) for ppg in ppgs]
+    turned = [judge_polarity([-ppg], 125) for ppg in ppgs]
+    assert filtered.count("inverted") < 0.05 * len(ppgs)
+    assert turned.count("inverted") > 0.9 * len(ppgs)
