@@ -75,12 +75,13 @@ class ArrayStore:
     @cached_property
     def rate_names(self) -> dict[str, str]:
         """The name of the array for each role's rate; under "", for that of all signals."""
-        owners = {name: _rate_owner(name) for name in reversed(list(self.shapes))}
-        return {
-            owner: name
-            for name, owner in owners.items()
-            if owner is not None and len(self.sides(name)) <= (owner == "")  # `ppg_125hz` is a signal
-        }
+        names: dict[str, str] = {}
+        for name in sorted(self.shapes, key=lambda name: len(self.sides(name))):
+            owner = _rate_owner(name)
+            # A plain rate may be repeated for each row, but an array such as `ppg_125hz` is a signal.
+            if owner is not None and len(self.sides(name)) <= (1 if owner == "" else 0):
+                names.setdefault(owner, name)
+        return names
 
     def rate(self, request: Request, role: str) -> float | None:
         name = self.rate_names.get("acc" if role in AXES else role) or self.rate_names.get("")

@@ -14,6 +14,7 @@ from data_prep.readers.request import ReadOptions
 from data_prep.recording import Recording
 
 _UNITS = {"ppg": "any", "abp": "mmHg", "ecg": "as stored", "acc": "g"}
+_CELL_STYLE = 'style="text-align:left;padding:2px 10px"'
 _PREVIEW_S = 8.0
 _PREVIEW_PIXELS = (320, 36)
 
@@ -65,11 +66,11 @@ class Signals:
 
     def _repr_html_(self) -> str:
         headings = ("signal", "in the file", "unit", "missing", f"first {_PREVIEW_S:g} s")
-        rows = ["".join(f"<th>{heading}</th>" for heading in headings)]
+        rows = ["".join(f"<th {_CELL_STYLE}>{heading}</th>" for heading in headings)]
         for role, values in self._present().items():
             name, missing = escape(self.channels.get(role, "")), f"{np.isnan(values).mean():.1%}"
             cells = (f"<code>.{role}</code>", name, _UNITS[role], missing, _preview(values, self.fs))
-            rows.append("".join(f"<td>{cell}</td>" for cell in cells))
+            rows.append("".join(f"<td {_CELL_STYLE}>{cell}</td>" for cell in cells))
         table = "".join(f"<tr>{row}</tr>" for row in rows)
         notes = "".join(f"<li>{escape(note)}</li>" for note in self.notes)
         return f"<div><b>{escape(self._title())}</b><table>{table}</table><ul>{notes}</ul></div>"

@@ -1,6 +1,7 @@
 """EDF, EDF+ (continuous or not) and BDF."""
 
 import warnings
+from contextlib import suppress
 from datetime import datetime
 from itertools import pairwise
 
@@ -40,7 +41,10 @@ def _onsets_s(file: edfio.Edf | edfio.Bdf) -> np.ndarray:
 def _unread_fields(file: edfio.Edf | edfio.Bdf) -> list[str]:
     """The patient field is free text, often a name or a placeholder, so it is not taken for the subject."""
     names_patient = set(file.local_patient_identification.split()) - {"X"}
-    return ["the header's patient field"] if names_patient else []
+    fields = ["the header's patient field"] if names_patient else []
+    with suppress(ValueError, LookupError):  # damaged annotations do no harm to the signals
+        fields += ["annotations"] if file.annotations else []
+    return fields
 
 
 def _read(request: Request) -> Recording:

@@ -14,7 +14,7 @@ from data_prep.text.layout import open_text, split_rows, tidy
 
 MOST_REMEMBERED = 200_000  # distinct cells
 _HEADER_WITHIN_LINES = 100
-SUMMARY_ROWS = ("total", "totals", "sum", "grand total")
+_SUMMARY_ROWS = ("total", "totals", "sum", "grand total")
 
 Rows = Iterator[tuple[int, list[str]]]  # each row's line, from 1, and its cells
 
@@ -28,10 +28,15 @@ def _no_header(path: Path, required: Spellings, lacking: list[str], first_line: 
     )
 
 
+def is_remark_cell(cell: str) -> bool:
+    """Whether a row that opens with this cell is a comment or a sum."""
+    return cell.startswith(("```", "# ")) or cell.casefold().rstrip(":") in _SUMMARY_ROWS
+
+
 def _is_data(cells: list[str], header: list[str]) -> bool:
     first = next(filter(None, map(tidy, cells)), "")
-    remark = first.startswith(("```", "# ")) or first.casefold().rstrip(":") in SUMMARY_ROWS
-    return bool(first) and not remark and cells != header  # files joined end to end repeat the header
+    # Files that were joined end to end repeat the header.
+    return bool(first) and not is_remark_cell(first) and cells != header
 
 
 def _data_rows(path: Path, rows: Rows, header_line: int, separator: str | None) -> Rows:

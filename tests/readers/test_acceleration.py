@@ -138,7 +138,7 @@ def test_read_keeps_a_gap_in_place_and_shows_itself(tmp_path, pulse):
     np.testing.assert_allclose([signals.ppg, signals.abp], rows.to_numpy().T[1:], atol=1e-4)
     assert (signals.ecg, signals.acc) == (None, None)
     assert repr(signals).startswith("<Signals a: 20.0 s at 64 Hz; ppg, abp>\n  note: its times show 1 gap")
-    assert "&lt;b&gt;ppg</td><td>any</td><td>25.0%" in signals._repr_html_()
+    assert all(cell in signals._repr_html_() for cell in (">&lt;b&gt;ppg<", ">25.0%<", "<polyline"))
 
 
 def test_read_refuses_a_span_that_memory_cannot_hold(tmp_path, pulse):

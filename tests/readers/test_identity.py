@@ -2,6 +2,7 @@
 
 import os
 
+import edfio
 import h5py
 import numpy as np
 import pandas as pd
@@ -65,7 +66,7 @@ def test_a_subject_a_row_gives_a_record_a_subject(tmp_path, segments, kind):
         table = pd.DataFrame(long).rename(columns={"subject": "Patient ID"})
         if kind == "timed csv":
             table["time_s"] = np.r_[T, T, T + 60, T]
-        (tmp_path / "a.csv").write_text(f"fs: 125\n{table.to_csv(index=False)},,Total\n")
+        (tmp_path / "a.csv").write_text(f"fs: 125\n{table.to_csv(index=False)}9,9,Total\n")
     found = read_all(tmp_path)
     assert [(r.subject, levels(r), r.person["age"], r.split) for r in found] == [
         ("b", [0, 2], 50, "train"),
@@ -85,6 +86,12 @@ def test_subjects_that_do_not_fit_are_refused(tmp_path, segments, subjects, mess
         read_all(tmp_path)
 
 
+def test_subjects_in_an_unknown_code_page_are_refused(tmp_path):
+    (tmp_path / "a.csv").write_bytes(("subject,ppg\n" + "Иван,1\nЮлия,2\n" * 9).encode("cp1251"))
+    with pytest.raises(InputError, match="unknown encoding"):
+        read_all(tmp_path)
+
+
 def test_segments_keep_their_stated_times(tmp_path, segments):
     np.savez(tmp_path / "a.npz", **segments, start_s=[500, 100, 130, 900], fs=125)
     (recording,) = read_all(tmp_path)
@@ -99,6 +106,13 @@ def test_ids_times_and_labels_that_are_not_used_are_named(tmp_path, pulse):
     arrays, text = (" ".join(recording.notes) for recording in read_all(tmp_path))
     assert all(name in arrays for name in ("case_id", "SBP", "used: time")) and "gain" not in arrays
     assert "label, trial, Patient" in text and "temperature" not in text
+
+
+def test_an_edf_files_patient_and_annotations_are_named(tmp_path, pulse):
+    marks = [edfio.EdfAnnotation(2, None, "cuff 120/80")]
+    signals = [edfio.EdfSignal(pulse(T), 125, label="Pleth")]
+    edfio.Edf(signals, patient=edfio.Patient(code="p7"), annotations=marks).write(tmp_path / "a.edf")
+    assert read_all(tmp_path)[0].notes[0].endswith("not used: the header's patient field, annotations")
 
 
 def pulsedb_subject(path, segments, **fields):

@@ -99,6 +99,7 @@ def test_a_garbled_line_keeps_its_place_and_a_message_takes_none(saved, load):
     assert (len(ppg), np.flatnonzero(np.isnan(ppg)).tolist()) == (len(T), [700])
 
 
+@pytest.mark.slow
 @settings(max_examples=50, derandomize=True, deadline=None, database=None)
 @given(st.lists(st.text("ir:=[]1.,- >", max_size=12), max_size=5))
 def test_any_serial_line_gives_a_cell_for_each_heading_or_none(lines):

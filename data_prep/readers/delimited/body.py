@@ -12,10 +12,10 @@ import pandas as pd
 from data_prep.readers.delimited.head import Head
 from data_prep.readers.in_memory import refuse_oversize
 from data_prep.readers.request import Request
-from data_prep.text.layout import SPACES, open_text, tidy
+from data_prep.text.layout import SPACES, in_unknown_code_page, open_text, tidy
 from data_prep.text.numbers import MISSING, decimal_mark, is_missing, to_numbers
 from data_prep.text.serial_lines import SerialLayout
-from data_prep.text.table_rows import SUMMARY_ROWS
+from data_prep.text.table_rows import is_remark_cell
 from data_prep.text.times import ClockReader, ClockTimes
 
 _BATCH_ROWS = 2**20
@@ -87,17 +87,24 @@ def text_to_samples(request: Request, cells: pd.Series, mark: str | None) -> tup
     return values, unreadable
 
 
-def read_texts(request: Request, head: Head, columns: Sequence[int]) -> dict[int, np.ndarray]:
-    """Columns of text by position. A blank cell repeats the one above it, as under a merged cell."""
-    if not columns:
-        return {}
+def read_texts(
+    request: Request, head: Head, columns: Sequence[int]
+) -> tuple[dict[int, np.ndarray], np.ndarray]:
+    """Columns of text by position, and the rows in which they show a remark, such as `Total`, and no sample.
+
+    A blank cell repeats the one above it, as under a merged cell.
+    """
     table = pd.concat(_batches(request, head, columns, columns))
-    texts = {}
+    is_remark = np.zeros(len(table), bool)
     for at in columns:
-        remarks = (head.headings[at].casefold(), *SUMMARY_ROWS)  # files joined end to end repeat the header
-        not_values = [cell for cell in table[at].dropna().unique() if tidy(cell).casefold() in remarks]
-        texts[at] = table[at].mask(table[at].isin(not_values)).ffill().to_numpy(object)
-    return texts
+        distinct = table[at].dropna().unique()
+        if any(map(in_unknown_code_page, distinct)):
+            raise request.error(f"{head.headings[at]} is in an unknown encoding. Save the file as UTF-8.")
+        # Files that were joined end to end repeat the header.
+        remarks = [cell for cell in distinct if is_remark_cell(tidy(cell)) or tidy(cell) == head.headings[at]]
+        is_remark |= table[at].isin(remarks).to_numpy()
+    table.loc[is_remark] = None
+    return {at: table[at].ffill().to_numpy(object) for at in columns}, is_remark
 
 
 def read_body(

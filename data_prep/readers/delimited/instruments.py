@@ -24,6 +24,7 @@ from data_prep.text.serial_lines import serial_layout
 from data_prep.text.times import ClockReader, unit_seconds
 
 _INTERVAL = re.compile(r"(\d*[.,]?\d+(?:e-?\d+)?) *([^\W\d]+)", re.IGNORECASE)
+_LONGEST_BLOCK_S = 1e8  # a larger first time is no offset
 _PREAMBLE_LINES = 10  # within which an export shows its make
 
 
@@ -50,12 +51,16 @@ def _split(lines: list[str]) -> tuple[str, list[list[str]]]:
     return separator, [cells_of(line, separator) for line in lines]
 
 
+def _first_value_row(rows: list[list[str]]) -> int:
+    return next((at for at, row in enumerate(rows) if row and is_value(row[0])), len(rows))
+
+
 def _labchart(request: Request, lines: list[str]) -> Head | None:
     """Lines such as `ChannelTitle=` list a value for each channel. A time, and a date, may precede those."""
     if not any(line.lstrip('"').startswith("ChannelTitle=") for line in lines[:_PREAMBLE_LINES]):
         return None
     separator, rows = _split(lines)
-    first = next((at for at, row in enumerate(rows) if row and is_value(row[0])), len(rows))
+    first = _first_value_row(rows)
     stated = {row[0]: row[1:] for row in rows[:first] if row}
     titles = list(filter(None, stated.get("ChannelTitle=", [])))
     if not titles or first == len(rows):
@@ -71,7 +76,7 @@ def _labchart(request: Request, lines: list[str]) -> Head | None:
     start_time = _start_time(request, began[-1]) if began else None
     if start_time and leading and stated.get("TimeFormat=", [])[:1] == ["StartOfBlock"]:
         into_block_s = pd.to_numeric(rows[first][len(leading) - 1].replace(",", "."), errors="coerce")
-        start_time += timedelta(seconds=float(into_block_s) if abs(into_block_s) < 1e8 else 0)
+        start_time += timedelta(seconds=float(into_block_s) if abs(into_block_s) < _LONGEST_BLOCK_S else 0)
     return replace(head, start_time=start_time)
 
 
@@ -118,7 +123,7 @@ def _opensignals(request: Request, lines: list[str]) -> Head | None:
         request.note("its OpenSignals header could not be read, so its columns have no names")
         return None
     separator, rows = _split(lines)
-    first = next((at for at, line in enumerate(lines) if not line.startswith("#")), len(lines))
+    first = _first_value_row(rows)
     head = head_from_rows(separator, rows, first, list(map(str, headings)), [], fs)
     began = f"{devices[0].get('date', '')} {devices[0].get('time', '')}".strip()
     began = re.sub(r"(?<=[-: ])(\d)(?!\d)", r"0\1", began)  # it writes 9:5:1.0

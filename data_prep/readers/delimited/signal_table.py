@@ -55,7 +55,11 @@ def _plain_request(path: Path, options: ReadOptions) -> Request:
 def _read_body(
     request: Request, head: Head, numbers: tuple[int, ...], clock: int | None, texts: tuple[int, ...]
 ) -> _Body:
-    return _Body(*read_body(request, head, numbers, clock), read_texts(request, head, texts))
+    body = _Body(*read_body(request, head, numbers, clock), {})
+    if not texts:
+        return body
+    cells, is_remark = read_texts(request, head, texts)
+    return replace(body, texts=cells).only(np.flatnonzero(~is_remark) if is_remark.any() else slice(None))
 
 
 @lru_cache(maxsize=1)
@@ -167,7 +171,8 @@ def count_subjects(path: Path) -> int | None:
     head = _head(request, lines)
     if (at := field_columns(head).get("subject")) is None:
         return None
-    count = len(distinct_values(read_texts(request, head, [at])[at])[0])
+    cells, _ = read_texts(request, head, [at])
+    count = len(distinct_values(cells[at])[0])
     return count if count > 1 else None
 
 
