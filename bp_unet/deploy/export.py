@@ -25,6 +25,7 @@ from bp_unet.deploy.starting_graph import StartingGraph, read_source
 from bp_unet.deploy.validation import PressureGaps, Report, Sample, Scores
 from bp_unet.deploy.vectors import Vectors, make_vectors, vectors_json, vectors_path
 from bp_unet.inference.onnx_split import PARTS, can_split
+from bp_unet.loading import unfinished_note
 from bp_unet.model_info import ModelInfo
 from data_prep.atomic import atomic_file, atomic_folder, output_lock
 from data_prep.dataset.reader import Dataset
@@ -137,6 +138,8 @@ def _export(name: str | Path, options: ExportOptions, report: Report | None) -> 
             with _failures_named(path):
                 outputs.enter_context(atomic_file(path)).write_bytes(content)
     result.notes = _notes(model, result, options)
+    if unfinished := unfinished_note(source.path, info):
+        result.notes.insert(0, unfinished)
     return result
 
 

@@ -4,7 +4,7 @@ from onnx import ModelProto, helper
 
 from bp_unet import __version__
 from bp_unet.deploy.graph import OPSET, compact
-from bp_unet.inference.caveats import NOT_A_DEVICE, SIMULATED
+from bp_unet.inference.caveats import NOT_A_DEVICE, model_caveats
 from bp_unet.inference.onnx_network import METADATA_KEY, PART_KEY
 from bp_unet.model_info import ModelInfo
 
@@ -39,17 +39,18 @@ def meanings(info: ModelInfo) -> dict[str, str]:
 
 def cautions(info: ModelInfo) -> list[str]:
     """What a caller must know about this model in particular."""
-    found = [] if info.is_finished else [_UNFINISHED]
+    found = []
     if info.ppg_filter != "none":
         found.append(
             f"This model was trained on PPG passed through the {info.ppg_filter!r} filter, which is not in "
             "the graph. bp-unet applies it; any other caller must apply it first."
         )
-    return found + [SIMULATED] * info.simulated
+    return found + model_caveats(info)
 
 
 def notice(info: ModelInfo) -> str:
-    return " ".join([NOT_A_DEVICE, _UNCHECKED, *cautions(info)])
+    unfinished = [] if info.is_finished else [_UNFINISHED]
+    return " ".join([NOT_A_DEVICE, _UNCHECKED, *unfinished, *cautions(info)])
 
 
 def is_int8(model: ModelProto) -> bool:

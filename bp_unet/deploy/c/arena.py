@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+ATTEMPTS = 30
+
 
 @dataclass(frozen=True)
 class Buffer:
@@ -13,10 +15,25 @@ class Buffer:
 
 
 def plan_arena(buffers: Sequence[Buffer]) -> tuple[dict[str, int], int]:
-    """Each buffer's offset, and the arena's size. The largest go first, each in the lowest gap that fits."""
+    """Each buffer's offset, and the arena's size.
+
+    Buffers are placed in turn, each in the lowest gap that fits. Largest first is a good order, but not
+    always the best. So whichever buffer ends highest is moved to the front, again and again.
+    """
+    order = sorted(buffers, key=lambda buffer: -buffer.size)
+    plans = [_place(order)]
+    for _ in range(ATTEMPTS if buffers else 0):
+        offsets = plans[-1][0]
+        highest = max(order, key=lambda buffer: offsets[buffer.name] + buffer.size)
+        order = [highest, *(buffer for buffer in order if buffer is not highest)]
+        plans.append(_place(order))
+    return min(plans, key=lambda plan: plan[1])
+
+
+def _place(buffers: Sequence[Buffer]) -> tuple[dict[str, int], int]:
     offsets: dict[str, int] = {}
     placed: list[Buffer] = []
-    for buffer in sorted(buffers, key=lambda buffer: -buffer.size):
+    for buffer in buffers:
         taken = sorted(
             (offsets[other.name], offsets[other.name] + other.size)
             for other in placed

@@ -41,7 +41,7 @@ def host_compiler() -> list[str]:
     return command
 
 
-def _output_of(command: list[str], folder: Path) -> str:
+def output_of(command: list[str], folder: Path) -> str:
     done = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")
     if done.returncode:
         lines = done.stderr.splitlines() or [f"exit status {done.returncode}"]
@@ -54,7 +54,7 @@ def check_on_host(folder: Path) -> float:
     """Build and run the example, which fails if it misses a test vector; return its worst error in mmHg."""
     with tempfile.TemporaryDirectory() as scratch:
         example = str(Path(scratch) / "example")
-        _output_of([*host_compiler(), *FLAGS, "example.c", "bp_unet.c", "-lm", "-o", example], folder)
+        output_of([*host_compiler(), *FLAGS, "example.c", "bp_unet.c", "-lm", "-o", example], folder)
         done = subprocess.run([example], capture_output=True, text=True)
     verdict = re.search(r"^passed: .*? (\S+) mmHg", done.stdout, re.MULTILINE)
     if done.returncode or not verdict:
@@ -81,14 +81,14 @@ def cortex_m4_footprint(folder: Path) -> Footprint | None:
     """Link the smallest program that runs the model. None without the cross-compiler and its C library."""
     if not shutil.which(f"{CROSS}gcc"):
         return None
-    if not Path(_output_of([f"{CROSS}gcc", "-print-file-name=nano.specs"], folder).strip()).is_file():
+    if not Path(output_of([f"{CROSS}gcc", "-print-file-name=nano.specs"], folder).strip()).is_file():
         return None
     with tempfile.TemporaryDirectory() as scratch:
         program = str(Path(scratch) / "footprint.elf")
         sources = ["footprint.c", "bp_unet.c", "-lm"]
-        _output_of([f"{CROSS}gcc", *FLAGS, *CORTEX_M4_FLAGS, *sources, "-o", program], folder)
+        output_of([f"{CROSS}gcc", *FLAGS, *CORTEX_M4_FLAGS, *sources, "-o", program], folder)
         code, data, zeroed = map(
-            int, _output_of([f"{CROSS}size", program], folder).splitlines()[1].split()[:3]
+            int, output_of([f"{CROSS}size", program], folder).splitlines()[1].split()[:3]
         )
-        stack = stack_bound(_output_of([f"{CROSS}objdump", "-d", program], folder))
+        stack = stack_bound(output_of([f"{CROSS}objdump", "-d", program], folder))
     return Footprint(code + data, data + zeroed, stack)

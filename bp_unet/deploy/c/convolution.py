@@ -11,7 +11,7 @@ from bp_unet.deploy.c.operators import along_time, padded, time_pads
 from bp_unet.deploy.c.tensors import Tensor, View, arrays_read
 from bp_unet.deploy.c.weights import BLOCK, Weights, filled_to_multiple, stored_weights
 
-INPUTS_A_TURN = 8  # 2 * BP_PAIRS in kernels/convolve_packed.c
+INPUTS_A_TURN = 16  # 2 * BP_PAIRS in kernels/convolve_packed.c
 MAX_TOTAL_COUNTS = 2**16  # of one channel's weights: times any 16-bit input, its sum then fits in 32 bits
 
 

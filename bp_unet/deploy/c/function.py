@@ -147,8 +147,9 @@ class Function:
                 leave = [f"if ({output.name} == NULL) {{", *indented(["return;"]), "}"]
                 steps.append(Step(f"The rest is needed only for {output.name}", leave, set(), set()))
             steps += _small_results_first([step for step in self._needed_for(output) if step not in steps])
-        offsets, scratch_floats = plan_arena(self._buffers(steps))
-        lines = [f"float *const {name} = scratch + {offset};" for name, offset in offsets.items()]
+        buffers = self._buffers(steps)
+        offsets, scratch_floats = plan_arena(buffers)
+        lines = [f"float *const {buffer.name} = scratch + {offsets[buffer.name]};" for buffer in buffers]
         for step in steps:
             lines += ["", f"/* {step.title} */", *step.lines]
         text = "\n".join(line.rstrip() for line in indented(lines))

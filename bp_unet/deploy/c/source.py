@@ -26,10 +26,10 @@ def _floats(values: np.ndarray) -> str:
     return ", ".join(c_values(values))
 
 
-def render(names: tuple[str, ...], **values: Any) -> dict[str, str]:
-    """Each file's text, from the template of its name."""
+def render(names: tuple[str, ...], package: str = "bp_unet.deploy.c", **values: Any) -> dict[str, str]:
+    """Each file's text, from the template of its name in the templates/ of `package`."""
     templates = Environment(
-        loader=PackageLoader("bp_unet.deploy.c"),
+        loader=PackageLoader(package),
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,

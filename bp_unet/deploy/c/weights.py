@@ -36,6 +36,17 @@ class Weights:
         return np.abs(self.values.astype(float)).sum(axis=(1, 2))
 
 
+def _rounded(counts: np.ndarray) -> np.ndarray:
+    """To int8, with each weight's rounding error carried over to the channel's next weight.
+
+    Neighbouring inputs are alike, and after a ReLU none is negative, so errors that cancel in the weights
+    nearly cancel in the output.
+    """
+    running_totals = np.round(counts.astype(float).reshape(len(counts), -1).cumsum(axis=1))
+    rounded = np.diff(running_totals, axis=1, prepend=0).clip(-MAX_COUNT, MAX_COUNT)
+    return rounded.astype(np.int8).reshape(counts.shape)
+
+
 def stored_weights(
     values: np.ndarray, biases: np.ndarray, eight_bit: bool, steps: np.ndarray | None = None
 ) -> Weights:
@@ -47,5 +58,4 @@ def stored_weights(
             return Weights(values.astype(np.float32), np.ones(channels), biases)
         steps = np.abs(values).max(axis=(1, 2)) / MAX_COUNT
     steps = np.broadcast_to(steps, channels)
-    counts = np.round(values / np.where(steps > 0, steps, 1)[:, None, None])
-    return Weights(counts.astype(np.int8), steps, biases)
+    return Weights(_rounded(values / np.where(steps > 0, steps, 1)[:, None, None]), steps, biases)

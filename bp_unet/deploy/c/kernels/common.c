@@ -4,14 +4,13 @@
 #include <stdint.h>
 
 /* A block of sums stays in registers only if the short loops over it are inlined and unrolled. */
-#if defined(__clang__)
+#if defined(__GNUC__) && __GNUC__ >= 8 || defined(__clang__) && __clang_major__ >= 14
 #define BP_INLINE static inline __attribute__((always_inline, unused))
-#define BP_UNROLL _Pragma("unroll 4")
-#elif defined(__GNUC__) && __GNUC__ >= 8
-#define BP_INLINE static inline __attribute__((always_inline, unused))
-#define BP_UNROLL _Pragma("GCC unroll 4")
+#define BP_NOT_INLINE static __attribute__((noinline))
+#define BP_UNROLL _Pragma("GCC unroll 8")
 #else
 #define BP_INLINE static inline
+#define BP_NOT_INLINE static
 #define BP_UNROLL
 #endif
 

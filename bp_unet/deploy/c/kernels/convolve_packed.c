@@ -18,14 +18,11 @@
 #define BP_HEADER_FLOATS 2
 #define BP_FULL_SCALE 32000.0f /* under 32767 by more than any rounding */
 #define BP_LEAST_PEAK 1e-20f   /* so that a tensor of zeros has a unit too */
-#define BP_PAIRS 4             /* of inputs in each turn of the inner loop */
+#define BP_PAIRS 8             /* of inputs in each turn of the inner loop */
 
-/* Left to itself, GCC loads values early, runs out of registers, and spills the sums. */
-#if defined(__GNUC__) && !defined(__clang__)
-#define BP_NEEDS_EVERY_REGISTER __attribute__((noinline, optimize("no-schedule-insns")))
-#else
-#define BP_NEEDS_EVERY_REGISTER
-#endif
+/* A cast cuts toward zero. To round with one, a value is shifted to be positive, and by a half. */
+#define BP_SHIFT 32768
+#define BP_ROUNDING (BP_SHIFT + 0.5f)
 
 /* Counts and floats take turns in the same scratch memory, and the compiler must know it. */
 #ifdef __GNUC__
@@ -47,14 +44,9 @@ BP_INLINE bp_count *bp_counts(float *packed) {
     return (bp_count *)(packed + BP_HEADER_FLOATS) + BP_MARGIN;
 }
 
-/* Rounds to the nearest count. A cast cuts toward zero, so the value is made positive first. */
-BP_INLINE int32_t bp_nearest(float counts) {
-    return (int32_t)(counts + 32768.5f) - 32768;
-}
-
 BP_INLINE bp_count bp_to_count(float value, const float *packed) {
     const float counts = value / packed[BP_UNIT];
-    return (bp_count)(fabsf(counts) < 32767.0f ? bp_nearest(counts) : 0);
+    return (bp_count)(fabsf(counts) < 32767.0f ? (int32_t)(counts + BP_ROUNDING) - BP_SHIFT : 0);
 }
 
 /* Sets up a tensor of `length` counts whose magnitudes will be at most `peak`. */
@@ -75,10 +67,10 @@ BP_INLINE int32_t bp_add_two_products(const bp_count *a, const bp_count *b, int3
 #endif
 }
 
-/* The sums of one block of channels over two rows. `weights` are [inputs / 2][BP_BLOCK][2]. */
-BP_NEEDS_EVERY_REGISTER static void bp_sum_two_rows(const bp_count *weights, const bp_count *row,
-                                                    const bp_count *next_row, const bp_count *row_end,
-                                                    int32_t result[2][BP_BLOCK]) {
+/* The sums of one block of channels over two rows. `weights` are [inputs / 2][BP_BLOCK][2].
+ * It needs every register, so it is kept apart from its caller. */
+BP_NOT_INLINE void bp_sum_two_rows(const bp_count *weights, const bp_count *row, const bp_count *next_row,
+                                   const bp_count *row_end, int32_t result[2][BP_BLOCK]) {
     int32_t sums[2][BP_BLOCK] = {{0}};
     do {
         BP_UNROLL
@@ -97,26 +89,32 @@ BP_NEEDS_EVERY_REGISTER static void bp_sum_two_rows(const bp_count *weights, con
     }
 }
 
+/* Writes one step of one block. The result has every bit that the magnitude of one of its counts has. */
+BP_INLINE int32_t bp_write_step(const int32_t sums[BP_BLOCK], const bp_channel in_counts[BP_BLOCK],
+                                int relu, bp_count *output) {
+    int32_t magnitude_bits = 0;
+    BP_UNROLL
+    for (int channel = 0; channel < BP_BLOCK; channel++) {
+        const bp_channel own = in_counts[channel];
+        int32_t count = (int32_t)bp_multiply_add(own.scale, (float)sums[channel], own.bias) - BP_SHIFT;
+        count = relu && count < 0 ? 0 : count;
+        magnitude_bits |= count < 0 ? ~count : count;
+        output[channel] = (bp_count)count;
+    }
+    return magnitude_bits;
+}
+
 /* Writes one block of channels for every step. No magnitude that it writes exceeds its result. */
-static int32_t bp_convolve_block(const bp_packed_convolution *layer, const bp_count *weights,
-                                 const bp_channel in_counts[BP_BLOCK], const bp_count *input,
-                                 bp_count *output) {
-    const bp_packed_convolution own = *layer; /* a copy, which no store can change */
-    const int32_t lowest = own.relu ? 0 : INT16_MIN;
+BP_INLINE int32_t bp_convolve_block(const bp_packed_convolution layer, int relu, const bp_count *weights,
+                                    const bp_channel in_counts[BP_BLOCK], const bp_count *input,
+                                    bp_count *output) {
     int32_t sums[2][BP_BLOCK], magnitude_bits = 0;
-    for (int step = 0; step < own.steps; step++, input += own.hop, output += own.channels) {
-        if (step % 2 == 0) {
-            const bp_count *next_row = step + 1 < own.steps ? input + own.hop : input;
-            bp_sum_two_rows(weights, input, next_row, input + own.inputs, sums);
-        }
-        BP_UNROLL
-        for (int channel = 0; channel < BP_BLOCK; channel++) {
-            const float sum = (float)sums[step % 2][channel];
-            int32_t count = bp_nearest(bp_multiply_add(in_counts[channel].scale, sum, in_counts[channel].bias));
-            count = count < lowest ? lowest : count;
-            magnitude_bits |= count < 0 ? ~count : count;
-            output[channel] = (bp_count)count;
-        }
+    for (int step = 0; step < layer.steps; step += 2) {
+        const int next = step + 1 < layer.steps ? step + 1 : step; /* past the end: do one twice */
+        const bp_count *row = input + step * layer.hop;
+        bp_sum_two_rows(weights, row, input + next * layer.hop, row + layer.inputs, sums);
+        magnitude_bits |= bp_write_step(sums[0], in_counts, relu, output + step * layer.channels);
+        magnitude_bits |= bp_write_step(sums[1], in_counts, relu, output + next * layer.channels);
     }
     return magnitude_bits + 1;
 }
@@ -125,6 +123,7 @@ static int32_t bp_convolve_block(const bp_packed_convolution *layer, const bp_co
 static void bp_convolve_packed(const bp_packed_convolution *layer, const int8_t *weights,
                                const bp_channel *channels, float *input, float *output, float *work) {
     const int length = layer->steps * layer->channels, block_weights = layer->inputs * BP_BLOCK;
+    const bp_count *const first_row = bp_counts(input) - layer->lead;
     bp_count *const widened = (bp_count *)work;
     int32_t peak = 0;
 
@@ -140,14 +139,21 @@ static void bp_convolve_packed(const bp_packed_convolution *layer, const int8_t 
         int32_t block_peak;
         for (int channel = 0; channel < BP_BLOCK; channel++) {
             in_counts[channel].scale = channels[first + channel].scale * input[BP_UNIT] / output[BP_UNIT];
-            in_counts[channel].bias = channels[first + channel].bias / output[BP_UNIT];
+            in_counts[channel].bias = channels[first + channel].bias / output[BP_UNIT] + BP_ROUNDING;
         }
-        BP_UNROLL
-        for (int at = 0; at < block_weights; at++) {
-            widened[at] = weights[at];
+        for (int at = 0; at < block_weights; at += 2 * BP_BLOCK) {
+            BP_UNROLL
+            for (int channel = 0; channel < BP_BLOCK; channel++) {
+                widened[at + 2 * channel] = weights[at + 2 * channel];
+                widened[at + 2 * channel + 1] = weights[at + 2 * channel + 1];
+            }
         }
-        block_peak = bp_convolve_block(layer, widened, in_counts, bp_counts(input) - layer->lead,
-                                       bp_counts(output) + first);
+        /* Two copies of the loop, so that neither asks about the ReLU at each value. */
+        if (layer->relu) {
+            block_peak = bp_convolve_block(*layer, 1, widened, in_counts, first_row, bp_counts(output) + first);
+        } else {
+            block_peak = bp_convolve_block(*layer, 0, widened, in_counts, first_row, bp_counts(output) + first);
+        }
         peak = block_peak > peak ? block_peak : peak;
     }
     output[BP_PEAK] = (float)peak * output[BP_UNIT];
