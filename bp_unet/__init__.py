@@ -6,11 +6,15 @@ from typing import TYPE_CHECKING, Any
 from bp_unet.hidden_package import refuse_if_hidden
 
 if TYPE_CHECKING:
+    from bp_unet.datasets import PreparedData, open_dataset, prepare
+    from bp_unet.deploy.export import export
     from bp_unet.evaluation.api import score
     from bp_unet.inference.predictor import Prediction, Predictor
     from bp_unet.inference.stream import Stream
     from bp_unet.inference.updates import Update
     from bp_unet.loading import load
+    from bp_unet.training.datamodule import WaveData
+    from bp_unet.training.module import WaveModule
     from data_prep.errors import InputError
     from data_prep.readers.arrays import read
 
@@ -21,13 +25,34 @@ _HOMES = {
     "InputError": "data_prep.errors",
     "Prediction": "bp_unet.inference.predictor",
     "Predictor": "bp_unet.inference.predictor",
+    "PreparedData": "bp_unet.datasets",
     "Stream": "bp_unet.inference.stream",
     "Update": "bp_unet.inference.updates",
+    "WaveData": "bp_unet.training.datamodule",
+    "WaveModule": "bp_unet.training.module",
+    "export": "bp_unet.deploy.export",
     "load": "bp_unet.loading",
+    "open_dataset": "bp_unet.datasets",
+    "prepare": "bp_unet.datasets",
     "read": "data_prep.readers.arrays",
     "score": "bp_unet.evaluation.api",
 }
-__all__ = ["InputError", "Prediction", "Predictor", "Stream", "Update", "load", "read", "score"]
+__all__ = [
+    "InputError",
+    "Prediction",
+    "Predictor",
+    "PreparedData",
+    "Stream",
+    "Update",
+    "WaveData",
+    "WaveModule",
+    "export",
+    "load",
+    "open_dataset",
+    "prepare",
+    "read",
+    "score",
+]
 
 
 def __getattr__(name: str) -> Any:

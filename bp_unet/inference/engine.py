@@ -9,7 +9,7 @@ import numpy as np
 
 from bp_unet.inference.backend import NETWORK_KINDS, Backend
 from bp_unet.inference.calibration.base import Anchor, Calibration
-from bp_unet.inference.calibration.network import network_calibration
+from bp_unet.inference.calibration.network import NetworkCalibration
 from bp_unet.inference.calibration.offset import OffsetCalibration
 from bp_unet.inference.calibration.personal import PersonalCalibration
 from bp_unet.inference.doubt import Evidence, assess, check_intervals
@@ -22,7 +22,7 @@ from data_prep.cuff import cuff_map
 _CALIBRATIONS: dict[str, Callable[[Any, str], Calibration]] = {
     "wave": lambda network, method: OffsetCalibration(partial(measure_network, network, map_method=method)),
     "classic": lambda estimator, _: OffsetCalibration(partial(measure_estimator, estimator)),
-    "calibrated": network_calibration,
+    "calibrated": NetworkCalibration,
     "personal": lambda estimator, _: PersonalCalibration(estimator),
 }
 

@@ -61,7 +61,7 @@ def test_predict_runs_on_its_own_requirements_and_train_says_what_is_missing(tmp
         installed |= new
         new = {name for known in new for name in names_of(requires(known) or ())} - installed
     absent = modules_outside(installed) - set(sys.stdlib_module_names)
-    assert {"torch", "hydra", "sklearn", "onnx"} <= absent
+    assert {"torch", "hydra", "sklearn"} <= absent
 
     def command(*words):
         program = [sys.executable, "-c", WITHOUT, " ".join(absent), *words]

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bp_unet.inference.backend import NO_READING_AGE_S, Inputs, Network, SplitNetwork
+from bp_unet.inference.backend import NO_READING_AGE_S, Inputs, SplitNetwork
 from bp_unet.inference.calibration.base import Anchor
 from bp_unet.inference.frames import Frames, fit_length
 from bp_unet.inference.measuring import RawEstimates, measure_network
@@ -13,31 +13,52 @@ _UNUSED_SLOT = (120, 80, NO_READING_AGE_S)  # the pressures are placeholders
 
 
 class NetworkCalibration:
-    """Fills the network's slots with the newest readings, as `backend.input_shapes` describes."""
+    """Fills the network's slots with the newest readings, as `backend.input_shapes` describes.
+
+    A network that splits has the PPG at a reading encoded once, and only its features are kept. Any other
+    is given that PPG again with every window.
+    """
 
     name = "network"
     readings_needed = 0
 
-    def __init__(self, network: Network, map_method: str) -> None:
+    def __init__(self, network: SplitNetwork, map_method: str) -> None:
         self._network, self._map_method = network, map_method
 
+    @property
+    def _splits(self) -> bool:
+        # Asked only when needed: splitting an ONNX file takes a moment, and most recordings have no cuff.
+        return getattr(self._network, "splits", False)
+
     def observe(self, frames: Frames, readings: np.ndarray) -> np.ndarray:
-        """The PPG, at the length that the network takes."""
+        """The PPG at the length that the network takes, or its features."""
         info = self._network.info
-        return np.concatenate([fit_length(ppg[None], info.window_samples, info.fs) for ppg in frames.ppg])
+        ppg = np.concatenate([fit_length(ppg[None], info.window_samples, info.fs) for ppg in frames.ppg])
+        if not self._splits:
+            return ppg
+        features = np.array(self._network.encode(ppg[:, None]))
+        # The last feature guesses where MAP lies between DBP and SBP. A cuff's own MAP replaces it.
+        sbp, dbp, mean = readings.T
+        features[:, -1] = np.where(np.isnan(mean), features[:, -1], (mean - dbp) / (sbp - dbp))
+        return features
 
     def estimate(self, frames: Frames, anchors: Sequence[Anchor], known: np.ndarray) -> RawEstimates:
         def call(inputs: Inputs, rows: slice) -> np.ndarray:
-            return self._run(inputs, frames.end_s[rows], anchors, known[rows])
+            seen, cuff = self._slots(
+                self._filler(inputs["ppg"], anchors), frames.end_s[rows], anchors, known[rows]
+            )
+            if self._splits:
+                return self._network.from_features(inputs | {"cuff_features": seen, "cuff": cuff})
+            return self._network(inputs | {"cuff_ppg": seen, "cuff": cuff})
 
         return measure_network(self._network, frames, self._map_method, call)
 
-    def _run(
-        self, inputs: Inputs, end_s: np.ndarray, anchors: Sequence[Anchor], known: np.ndarray
-    ) -> np.ndarray:
-        # With no reading yet, every slot holds the frame's own PPG.
-        seen, cuff = self._slots(inputs["ppg"][:, 0], end_s, anchors, known)
-        return self._network(inputs | {"cuff_ppg": seen, "cuff": cuff})
+    def _filler(self, ppg: np.ndarray, anchors: Sequence[Anchor]) -> np.ndarray:
+        """What the slots of each frame hold while it has no reading: its own PPG, or any features."""
+        if not self._splits:
+            return ppg[:, 0]
+        features = anchors[0].seen if anchors else self._network.encode(ppg[:1])[0]
+        return np.tile(features, (len(ppg), 1))
 
     def _slots(
         self, filler: np.ndarray, end_s: np.ndarray, anchors: Sequence[Anchor], known: np.ndarray
@@ -56,29 +77,3 @@ class NetworkCalibration:
                 if is_used:
                     cuff[rows, slot, 2] = end_s[rows] - anchor.time_s
         return seen, cuff
-
-
-class EncodedCalibration(NetworkCalibration):
-    """The same estimates for less work: the PPG at a reading is encoded once, and only its features kept."""
-
-    _network: SplitNetwork
-
-    def observe(self, frames: Frames, readings: np.ndarray) -> np.ndarray:
-        """The features. The last says where MAP lies between DBP and SBP; a cuff's own MAP replaces it."""
-        features = np.array(self._network.encode(super().observe(frames, readings)[:, None]))
-        sbp, dbp, mean = readings.T
-        features[:, -1] = np.where(np.isnan(mean), features[:, -1], (mean - dbp) / (sbp - dbp))
-        return features
-
-    def _run(
-        self, inputs: Inputs, end_s: np.ndarray, anchors: Sequence[Anchor], known: np.ndarray
-    ) -> np.ndarray:
-        # A slot with no reading may hold any features.
-        any_features = anchors[0].seen if anchors else self._network.encode(inputs["ppg"][:1])[0]
-        seen, cuff = self._slots(np.tile(any_features, (len(known), 1)), end_s, anchors, known)
-        return self._network.from_features(inputs | {"cuff_features": seen, "cuff": cuff})
-
-
-def network_calibration(network: Network, map_method: str) -> NetworkCalibration:
-    way = EncodedCalibration if getattr(network, "splits", False) else NetworkCalibration
-    return way(network, map_method)
