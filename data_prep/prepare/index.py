@@ -21,6 +21,7 @@ from data_prep.prepare.labels.readings import number_readings
 from data_prep.prepare.people_table import people_columns
 from data_prep.prepare.roster import Roster
 from data_prep.prepare.settings import Settings
+from data_prep.prepare.window_rows import stretch_ends
 
 Columns = dict[str, np.ndarray]
 _POSITION_BITS = 40  # a shard holds far fewer than 2**40 samples
@@ -59,8 +60,7 @@ def locate(
 def _stretches(windows: np.ndarray, record: np.ndarray, roster: Roster) -> tuple[Columns, Columns]:
     """The table of stretches, and the columns that point from each window into it."""
     kept = windows["reason"] == b""
-    opens = kept & ~windows["joined"]
-    closes = kept & ~np.r_[windows["joined"][1:], False]
+    opens, closes = stretch_ends(windows)
     position = windows["position"][opens]
     shard = np.array([r.shard for r in roster.records], np.int32)[record[opens]]
     table = {

@@ -31,7 +31,8 @@ class ShardWriter:
     def _write_group(self) -> None:
         group, offsets = self._file.create_group(str(len(self._groups))), {}
         for name in self._held[0]:
-            values = np.concatenate([signals[name] for signals in self._held], dtype="<f4")
+            held = [signals[name] for signals in self._held]
+            values = (held[0] if len(held) == 1 else np.concatenate(held)).astype("<f4", copy=False)
             offsets[name] = group.create_dataset(name, data=values).id.get_offset()
         self._groups.append([self._written, *(offsets.get(name, -1) for name in CHANNELS)])
         self._held, self._written = [], self.samples

@@ -81,11 +81,12 @@ def marks_of(ppg: np.ndarray) -> np.ndarray:
     return merge([fingerprint(ppg[finite]) for finite in _finite_slices(ppg)])
 
 
-def rows_to_store(
-    ppg: np.ndarray, ecg: np.ndarray | None, start: np.ndarray, samples: int
-) -> dict[str, np.ndarray]:
-    channels = {"ppg": ppg, "ecg": ecg}
-    return {name: rows_at(x, start, samples) for name, x in channels.items() if x is not None}
+def has_invalid(x: np.ndarray, start: np.ndarray, samples: int) -> np.ndarray:
+    """Which of the windows at `start` hold an invalid sample of `x`."""
+    if not len(start):
+        return np.zeros(0, bool)
+    invalid = np.flatnonzero(np.isnan(x))
+    return np.searchsorted(invalid, start) < np.searchsorted(invalid, start + samples)
 
 
 def reject(windows: np.ndarray, reasons: np.ndarray) -> None:
@@ -114,24 +115,48 @@ def lost_to_invalid_samples(
     between = np.stack([np.r_[0, start + max(samples, settings.step)], np.r_[start, len(block.ppg)]], axis=1)
     lost_start = tile(between, samples, settings.step)
     windows = blank_windows(block.start_s + lost_start / FS, samples)
-    lacks = [np.isnan(rows_at(x, lost_start, samples)).any(axis=1) for x in needed.values()]
+    lacks = [has_invalid(x, lost_start, samples) for x in needed.values()]
     windows["reason"] = np.select(lacks, [f"{name}_missing" for name in needed], "too_short")
     return windows
 
 
 def lay_end_to_end(
-    windows: np.ndarray, start: np.ndarray, seamless: np.ndarray, rows: dict[str, np.ndarray]
+    windows: np.ndarray,
+    start: np.ndarray,
+    seamless: np.ndarray,
+    ppg: np.ndarray,
+    ecg: np.ndarray | None,
+    abp_rows: np.ndarray | None = None,
 ) -> dict[str, np.ndarray]:
-    """The signal of the kept windows, with overlaps only once. Notes in `windows` where each one is."""
-    kept, samples = windows["reason"] == b"", rows["ppg"].shape[1]
-    if "ecg" in rows:
-        windows["has_ecg"] = np.isfinite(rows["ecg"]).all(axis=1)
+    """The signal of the kept windows, with overlaps only once. Notes in `windows` where each one is.
+
+    `ppg` and `ecg` are the whole block's. The ABP comes a row a window, since each has its own shift.
+    """
+    kept, samples = windows["reason"] == b"", int(windows["samples"][0])
+    if not kept.any():
+        return {}
+    if ecg is not None:
+        windows["has_ecg"] = ~has_invalid(ecg, start, samples)
     like_previous = np.roll(kept, 1) & (windows["has_ecg"] == np.roll(windows["has_ecg"], 1))
     windows["joined"] = kept & like_previous & seamless
     new_samples = np.where(windows["joined"], np.diff(start, prepend=0), samples) * kept
     windows["position"] = np.cumsum(new_samples) - samples
-    if not windows["has_ecg"][kept].any():
-        rows.pop("ecg", None)
-    overlapping = (new_samples[kept] < samples).any()
-    is_new = np.arange(samples) >= samples - new_samples[:, None] if overlapping else kept
-    return {name: values[is_new].ravel() for name, values in rows.items()}
+
+    opens, closes = stretch_ends(windows)
+    stretches = [
+        slice(first, last + samples) for first, last in zip(start[opens], start[closes], strict=True)
+    ]
+    signals = {"ppg": np.concatenate([ppg[stretch] for stretch in stretches])}
+    if abp_rows is not None:
+        overlapping = (new_samples[kept] < samples).any()
+        is_new = np.arange(samples) >= samples - new_samples[:, None] if overlapping else kept
+        signals["abp"] = abp_rows[is_new].ravel()
+    if ecg is not None and windows["has_ecg"][kept].any():
+        signals["ecg"] = np.concatenate([ecg[stretch] for stretch in stretches])
+    return signals
+
+
+def stretch_ends(windows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Which windows are the first of a stretch, and which are the last."""
+    kept = windows["reason"] == b""
+    return kept & ~windows["joined"], kept & ~np.r_[windows["joined"][1:], False]

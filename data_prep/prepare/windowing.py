@@ -14,7 +14,6 @@ from data_prep.prepare.window_rows import (
     ppg_versions,
     reject,
     reject_by_ppg,
-    rows_to_store,
 )
 from data_prep.quality.abp import abp_reasons
 from data_prep.quality.rules import published_reasons
@@ -62,8 +61,7 @@ def _windowed(block: Block, settings: Settings, expected_lag: float) -> Windowed
                 reject(windows, published_reasons(rule, ppg, abp, block.ecg, aligned))
         # Whatever the rules, a window with no label cannot be kept.
         reject(windows, np.where(np.isnan(windows["sbp"]), "abp_no_beats", ""))
-        rows = rows_to_store(ppg, block.ecg, aligned.start, samples) | {"abp": aligned.abp}
-        signals = lay_end_to_end(windows, aligned.start, aligned.seamless, rows)
+        signals = lay_end_to_end(windows, aligned.start, aligned.seamless, ppg, block.ecg, aligned.abp)
     lost = lost_to_invalid_samples(block, {"abp": abp, "ppg": block.ppg}, aligned.start, settings)
     return WindowedBlock.in_time_order([windows, lost], signals, marks_of(block.ppg), block)
 

@@ -74,8 +74,28 @@ def by_window(ppg: np.ndarray, abp: np.ndarray, valid: np.ndarray, samples: int,
     return Aligned(start, rows_at(abp, start - lag, samples), lag, np.zeros(len(lag), bool), searched)
 
 
-def _shift_of_each_sample(track: LagTrack, length: int) -> tuple[np.ndarray, np.ndarray]:
-    """The shift of every sample on the PPG's clock, and the samples at which it jumps.
+@dataclass(frozen=True)
+class _Shift:
+    """How far the ABP is shifted at each sample of the PPG's clock. It changes by one sample at each step."""
+
+    step_at: np.ndarray
+    between_steps: np.ndarray  # the shift before the first step, and after each
+    jump_at: np.ndarray  # where many steps fall on one sample
+
+    def at(self, sample: np.ndarray) -> np.ndarray:
+        return self.between_steps[np.searchsorted(self.step_at, sample, "right")]
+
+    def applied_to(self, abp: np.ndarray) -> np.ndarray:
+        """Where it would reach outside `abp`, it repeats the first or last sample."""
+        margin = int(np.abs(self.between_steps).max())
+        padded = np.pad(abp, margin, "edge")
+        edges = np.r_[0, self.step_at, len(abp)] + margin
+        sources = np.stack([edges[:-1], edges[1:]], axis=1) - self.between_steps[:, None]
+        return np.concatenate([padded[first:stop] for first, stop in sources.tolist()])
+
+
+def _shift_along(track: LagTrack, length: int) -> _Shift:
+    """From the lag of each beat to the shift of each sample.
 
     Changing the shift by one repeats or drops one ABP sample. Just before a foot the wave is nearly level,
     so this leaves no seam. A change from one beat to the next is therefore made in steps of one sample,
@@ -94,21 +114,18 @@ def _shift_of_each_sample(track: LagTrack, length: int) -> tuple[np.ndarray, np.
     step_at = next_foot - _LAST_STEP_BEFORE_FOOT_SAMPLES - spacing * steps_to_follow
     step_at = np.maximum.accumulate(np.clip(step_at, 0, length))  # in order, even after a jump backwards
 
-    shift_between_steps = beat_shift[0] + np.cumsum(np.r_[0, np.sign(change)[beat]])
-    samples_between_steps = np.diff(np.r_[0, step_at, length])
-    return np.repeat(shift_between_steps, samples_between_steps), np.unique(step_at[in_jump])
+    between_steps = beat_shift[0] + np.cumsum(np.r_[0, np.sign(change)[beat]])
+    return _Shift(step_at, between_steps, np.unique(step_at[in_jump]))
 
 
-def _with_both_signals(valid: np.ndarray, shift: np.ndarray, samples: int) -> np.ndarray:
+def _with_both_signals(valid: np.ndarray, shift: _Shift, samples: int) -> np.ndarray:
     """[spans, 2]: valid signal, less the end at which the ABP that belongs to the PPG lies outside it."""
     spans = true_runs(valid)
     spans = spans[spans[:, 1] - spans[:, 0] >= samples]
-    for span in spans:
-        first, stop = span
-        lost_at_start = shift[first : first + MAX_LAG].max(initial=0)
-        lost_at_end = -shift[stop - MAX_LAG : stop].min(initial=0)
-        span[:] = first + lost_at_start, stop - lost_at_end
-    return spans
+    reach = np.arange(MAX_LAG)
+    lost_at_start = shift.at(spans[:, :1] + reach).max(axis=1, initial=0)
+    lost_at_end = -shift.at(spans[:, 1:] - 1 - reach).min(axis=1, initial=0)
+    return spans + np.stack([lost_at_start, -lost_at_end], axis=1)
 
 
 def tracked(
@@ -120,14 +137,13 @@ def tracked(
     window that holds one takes the lag of its middle throughout, and stands alone.
     """
     track = track_lag(bridged(ppg), bridged(abp), expected_lag)
-    shift, jumps = _shift_of_each_sample(track, len(ppg))
-    shifted_abp = abp.take(np.arange(len(abp)) - shift, mode="clip")
+    shift = _shift_along(track, len(ppg))
 
     start = tile(_with_both_signals(valid, shift, samples), samples, step)
-    rows = rows_at(shifted_abp, start, samples)
-    lag = shift[start + samples // 2]
+    rows = rows_at(shift.applied_to(abp), start, samples)
+    lag = shift.at(start + samples // 2)
 
-    holds_jump = np.searchsorted(jumps, start) < np.searchsorted(jumps, start + samples)
+    holds_jump = np.searchsorted(shift.jump_at, start) < np.searchsorted(shift.jump_at, start + samples)
     abp_start = np.clip(start - lag, 0, len(abp) - samples)
     rows[holds_jump] = rows_at(abp, abp_start[holds_jump], samples)
     follows_jump = np.roll(holds_jump, 1)

@@ -32,7 +32,8 @@ def _joined_signal(blocks: list[Block], role: str) -> np.ndarray | None:
         np.full((len(block.ppg), *example.shape[1:]), np.nan) if signal is None else signal
         for block, signal in zip(blocks, signals, strict=True)
     ]
-    joined, fs = np.concatenate(filled, dtype=np.float32), blocks[0].fs
+    joined = (filled[0] if len(filled) == 1 else np.concatenate(filled)).astype(np.float32, copy=False)
+    fs = blocks[0].fs
     if joined.ndim == 1:
         return _at_125_hz(joined, fs)
     return np.stack([_at_125_hz(axis, fs) for axis in joined.T], axis=1)

@@ -41,8 +41,9 @@ _WORD_WEIGHTS = np.cumprod(np.full(_HALF_PULSES, 0x9E3779B97F4A7C15, dtype=np.ui
 
 def _about_the_mean(ppg: np.ndarray) -> np.ndarray:
     """A short moving mean minus a long one, multiplied through so that a flat signal gives exactly zero."""
-    total = np.zeros(len(ppg) + 1)
-    np.subtract(ppg, ppg[0], out=total[1:], dtype=np.float64)
+    total = np.empty(len(ppg) + 1)
+    total[0], total[1:] = ppg[0], ppg
+    total -= ppg[0]
     np.cumsum(total, out=total)
     inset = (_BASELINE_SAMPLES - _SMOOTH_SAMPLES) // 2  # centres the short mean in the long one
     pulse = total[inset + _SMOOTH_SAMPLES : -inset] - total[inset : -inset - _SMOOTH_SAMPLES]

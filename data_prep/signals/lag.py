@@ -103,8 +103,9 @@ def _score_grid(pairs: _Pairs, rows: int, expected: float) -> np.ndarray:
 def _best_path(grid: np.ndarray) -> np.ndarray:
     """The lag of each row on the path that earns the most, less the cost of its moves (Viterbi)."""
     best_total = grid.copy()  # of any path that ends in this cell
-    for row in range(1, len(grid)):
-        best_total[row] += (best_total[row - 1][:, None] - _MOVE_COST).max(axis=0)
+    after_move = np.empty_like(_MOVE_COST)  # [from, to]; reused, since this loop is much of the whole time
+    for previous, current in zip(best_total[:-1, :, None], best_total[1:], strict=True):
+        current += np.maximum.reduce(np.subtract(previous, _MOVE_COST, out=after_move))
     path = np.empty(len(grid), int)
     path[-1] = best_total[-1].argmax()
     for row in range(len(grid) - 2, -1, -1):

@@ -5,6 +5,7 @@ A reading with no time labels every window. One with a time labels the windows w
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,13 +15,13 @@ from data_prep.prepare.window_rows import (
     MIN_SAMPLES,
     WindowedBlock,
     blank_windows,
+    has_invalid,
     lay_end_to_end,
     lost_to_invalid_samples,
     marks_of,
     ppg_versions,
     reject,
     reject_by_ppg,
-    rows_to_store,
 )
 from data_prep.quality.published import breaks_rule
 from data_prep.recording import Block, Recording
@@ -59,15 +60,14 @@ def _judge_and_store(
         windows["reason"] = "too_short"
         return {}
     raw, ppg = ppg_versions(block.ppg, settings)
-    rows = rows_to_store(ppg, block.ecg, start, samples)
-    reject(windows, np.where(np.isnan(rows["ppg"]).any(axis=1), "ppg_missing", ""))
+    reject(windows, np.where(has_invalid(ppg, start, samples), "ppg_missing", ""))
     for rule in settings.quality:
         if rule == "standard":
             reject_by_ppg(windows, raw, block.acc, start, samples)
         else:
             broken = breaks_rule(rule, {"ppg": ppg, "ecg": block.ecg}, FS, start, samples)
             reject(windows, np.where(broken, rule, ""))
-    return lay_end_to_end(windows, start, touches_previous(start, samples), rows)
+    return lay_end_to_end(windows, start, touches_previous(start, samples), ppg, block.ecg)
 
 
 def _windowed(block: Block, readings: Sequence[Placed], settings: Settings) -> WindowedBlock:
@@ -86,6 +86,4 @@ def cuff_windowed_blocks(
 ) -> Iterator[WindowedBlock]:
     """Prepare a recording by its PPG alone. With no `readings`, as for `inspect`, every window is judged."""
     for block in resampled_blocks(recording.blocks()):
-        yield _windowed(
-            Block(block.start_s, block.fs, block.ppg, None, block.ecg, block.acc), readings, settings
-        )
+        yield _windowed(replace(block, abp=None), readings, settings)
