@@ -3,6 +3,7 @@
 import json
 import pickle
 import shutil
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -184,3 +185,15 @@ def test_inspect_a_model(sim_run, capsys):
     assert main(["inspect", str(sim_run)]) == 0
     printed = capsys.readouterr()
     assert "1024 samples of PPG at 125 Hz" in printed.out and "SIMULATED" in printed.err
+
+
+def test_format_1_reads_as_an_arterial_set_of_format_2(sim_dataset):
+    old, new = Dataset(Path(__file__).parents[1] / "release" / "format_1" / "dataset"), Dataset(sim_dataset)
+    assert old.manifest["format_version"] == 1
+    for dataset in (old, new):
+        windows = dataset.windows()
+        assert (windows.reading == -1).all() and (windows.samples == dataset.window_samples).all()
+        assert dataset.stretches.has_abp.all() and dataset.records.times_known.all()
+        assert dataset.readings.empty and dataset.people.empty and dataset.reference == "arterial"
+    for table in ("records", "stretches", "readings", "people"):
+        assert list(getattr(old, table)) == list(getattr(new, table))

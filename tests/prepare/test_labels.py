@@ -83,6 +83,25 @@ def test_subjects_are_found_in_names_only_where_folders_are_not_the_subjects(lab
     assert sbp_by_record(labelled(tmp_path / "visits", *lines)) == {"11/1_rest": 140}
 
 
+def test_names_do_not_regroup_an_arterial_cohort(prepared, clinic, write_npz, table, tmp_path):
+    for seed, name in enumerate(("ann/7_a", "bo/7_a")):
+        write_npz(tmp_path / "ward" / f"{name}.npz", 10 + seed)
+    labels = table("subject,sbp,dbp", "s1,120,80", "7,130,80")
+    subjects = prepared(clinic, tmp_path / "ward", "--all-test", "--labels", labels).subjects
+    assert subjects.identity.tolist() == ["clinic/s1", "ward/ann", "ward/bo"]
+
+
+def test_acceleration_feeds_the_quality_rule(labelled, write_ppg, tmp_path):
+    ppg = write_ppg(tmp_path / "wrist" / "ann" / "r.npz", 0, 33)
+    acc = np.tile([0.0, 0.0, 1.0], (len(ppg), 1))
+    acc[2048:, 0] = 3 * (ppg[2048:] - ppg.mean())  # from the third window, the arm swings as the "pulse" does
+    write_ppg(tmp_path / "wrist" / "ann" / "r.npz", 0, 33, acc=acc)
+    reasons = labelled(tmp_path / "wrist", "subject,sbp,dbp", "ann,120,80").windows().reason
+    assert (reasons == "").tolist() == [True, True, False, False]
+    blind = labelled(tmp_path / "wrist", "subject,sbp,dbp", "ann,120,80", words=["--acc", "none"])
+    assert (blind.windows().reason == "").all()
+
+
 @pytest.mark.parametrize(
     "lines",
     [

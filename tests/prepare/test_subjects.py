@@ -180,3 +180,14 @@ def test_latin_1_names(prepared, write_npz, table, tmp_path):
     dataset = prepared(source, "--splits", table("subject,split", "Müller,val", name="who.csv"))
     assert splits_in(dataset) == {"hôpital/Müller": "val"}
     assert dataset.manifest["skipped"][0].startswith("hôpital/Müller/défait.npz")
+
+
+def test_what_a_file_says_of_its_people_reaches_the_data_set(prepared, write_npz, tmp_path):
+    waves = [simulate_record(seed, 12) for seed in range(4)]
+    signals = {name: np.stack([getattr(wave, name) for wave in waves]) for name in ("ppg", "abp")}
+    said = {"subject": list("aabc"), "split": ["val", "val", "train", "test"], "age": [40, 40, 50, 60]}
+    write_npz(tmp_path / "study" / "rows.npz", 0, **signals, **said, sex=list("FFMF"))
+    dataset = prepared(tmp_path / "study")
+    assert splits_in(dataset) == {"study/a": "val", "study/b": "train", "study/c": "test"}
+    assert dataset.people[["age", "sex"]].to_numpy().tolist() == [[40, 0], [50, 1], [60, 0]]
+    assert not dataset.records.times_known.iloc[0]  # nothing says how far apart a's two rows are

@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import islice
 
 from data_prep.errors import InputError
 from data_prep.prepare.entry import Entry
@@ -68,9 +69,13 @@ def _subject_in_name(entry: Entry, listed: set[str]) -> Entry:
     return replace(entry, presumed=subject, presumed_from="name") if subject else entry
 
 
-def _with_subjects_from_names(entries: list[Entry], listed: set[str]) -> list[Entry]:
-    """One source's entries. Names are trusted only where its folders are clearly not the subjects."""
-    if any(entry.presumed_from != "record" and loose_id(entry.presumed) in listed for entry in entries):
+def _with_subjects_from_names(entries: list[Entry], listed: set[str], is_only_source: bool) -> list[Entry]:
+    """One source's entries. Names are trusted only where its folders are clearly not the subjects.
+
+    Beside other sources, a source with many folders may be an arterial cohort that the table is not about.
+    """
+    folders = {entry.presumed for entry in entries if entry.presumed_from != "record"}
+    if any(loose_id(folder) in listed for folder in folders) or (len(folders) > 1 and not is_only_source):
         return entries
     return [_subject_in_name(entry, listed) for entry in entries]
 
@@ -80,8 +85,12 @@ def with_labels(sources: Sequence[Source], labels: LabelTable) -> list[Source]:
     everyone = [entry for source in sources for entry in source.entries]
     rows = _rows_by_record(labels, everyone)
     matched = iter([_with_rows(entry, rows.get(number, ()), labels) for number, entry in enumerate(everyone)])
-    listed = {loose_id(subject) for subject in labels.subject if subject}
-    return [
-        replace(source, entries=_with_subjects_from_names([next(matched) for _ in source.entries], listed))
-        for source in sources
-    ]
+    whole_subjects = {
+        loose_id(subject) for record, subject in zip(labels.record, labels.subject, strict=True) if not record
+    }
+    labelled = []
+    for source in sources:
+        entries = list(islice(matched, len(source.entries)))
+        entries = _with_subjects_from_names(entries, whole_subjects, is_only_source=len(sources) == 1)
+        labelled.append(replace(source, entries=entries))
+    return labelled
