@@ -11,7 +11,7 @@ import torch
 from torch import Tensor, nn
 
 from bp_unet.models.blocks import envelope
-from bp_unet.models.front_end import spread
+from bp_unet.models.filter_bank import FilterBank, mean_and_sd
 from bp_unet.models.pulse_shape import MOMENTS, moments
 from bp_unet.models.unet import UNet
 from bp_unet.models.wave_network import WaveNetwork, in_mmhg
@@ -107,12 +107,14 @@ class CorrectedNetwork(WaveNetwork):
         self.person = tuple(person)
         # A subclass with a forward of its own may do anything with its levels.
         self._has_levels = type(self.body).forward is UNet.forward
+        self.filter_bank = FilterBank(self.front_end.channels + ecg) if adapted else None
         self.pulse_head = PulseHead(self._measure_count(), len(person)) if adapted else None
         self.person_head = PersonHead(person) if person else None
 
     def _measure_count(self) -> int:
         early_widths = self.body.widths[:EARLY_LEVELS] if self._has_levels else ()  # type: ignore[index]
-        return OWN_MEASURES + MOMENTS * (self.front_end.channels > 1) + 2 * sum(early_widths)
+        fixed = FilterBank.measures + MOMENTS * (self.front_end.channels > 1)
+        return OWN_MEASURES + fixed + 2 * sum(early_widths)
 
     def example_inputs(self, batch: int) -> dict[str, Tensor]:
         inputs = super().example_inputs(batch)
@@ -125,9 +127,10 @@ class CorrectedNetwork(WaveNetwork):
     def measure(self, ppg: Tensor, ecg: Tensor | None = None) -> tuple[list[Tensor], Tensor]:
         """The architecture's own waves, and [batch, measures] of the pulse.
 
-        The measures are that wave's top and bottom, the moments of the PPG and its derivatives, and in a
-        U-Net the mean and SD over time of each early channel.
+        The measures are that wave's top and bottom, the filter bank's, the moments of the PPG and its
+        derivatives, and in a U-Net the mean and SD over time of each early channel.
         """
+        assert self.filter_bank is not None
         x = self.channels(ppg, ecg)
         early: list[Tensor] = []
         if isinstance(self.body, UNet) and self._has_levels:
@@ -135,13 +138,10 @@ class CorrectedNetwork(WaveNetwork):
             waves, early = in_mmhg(self.body.from_levels(levels)), levels[:EARLY_LEVELS]
         else:
             waves = in_mmhg(self.body(x))
-        measures = [to_level(_top_and_bottom(waves[0]))]
+        measures = [to_level(_top_and_bottom(waves[0])), self.filter_bank(x)]
         if self.front_end.channels > 1:
             measures.append(moments(x if ecg is None else x[:, :-1]))
-        for level in early:
-            mean = level.mean(-1, keepdim=True)
-            measures += [mean.flatten(1), spread(level - mean).flatten(1)]
-        return waves, torch.cat(measures, 1)
+        return waves, torch.cat([*measures, *map(mean_and_sd, early)], 1)
 
     def waves(self, ppg: Tensor, ecg: Tensor | None = None, person: Tensor | None = None) -> list[Tensor]:
         expected: Tensor | float = 0.0

@@ -19,7 +19,7 @@ from scipy import linalg
 
 # The variance that a group may explain, over the variance left unexplained, and the prior odds of each.
 # Set on small samples of PPG-BP, with its true readings and with shuffled ones.
-PRIOR_ODDS = {0.0: 1.0, 0.2: 0.4, 0.6: 0.3, 2.0: 0.2, 6.0: 0.1}
+PRIOR_ODDS = {0.0: 1.0, 0.3: 0.4, 1.0: 0.3, 3.0: 0.3, 9.0: 0.2}
 _NEGLIGIBLE_ODDS = 1e-3  # against the likeliest belief; such a ridge is not worth solving
 _LEAST_VARIANCE = 1e-9  # keeps the evidence finite when every target is the same
 
