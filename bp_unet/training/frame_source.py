@@ -16,7 +16,7 @@ from data_prep.errors import InputError
 Batch = dict[str, np.ndarray]
 
 
-def _usable(dataset: Dataset, windows: pd.DataFrame, info: ModelInfo) -> pd.DataFrame:
+def usable_windows(dataset: Dataset, windows: pd.DataFrame, info: ModelInfo) -> pd.DataFrame:
     """The windows that can feed the model. Raises InputError, with the cause, if there is none."""
     if info.readings:
         windows = windows[~is_cuff_labelled(windows)]
@@ -47,7 +47,7 @@ class FrameSource:
     def __init__(self, dataset: Dataset, windows: pd.DataFrame, info: ModelInfo) -> None:
         self.dataset, self.info, self.samples = dataset, info, info.window_samples
         self.channels = ("ppg", "abp", *info.channels[1:])
-        self.windows = _usable(dataset, windows, info)
+        self.windows = usable_windows(dataset, windows, info)
         self.stretch = self.windows["stretch"].to_numpy()
         self.offset = self.windows["offset"].to_numpy(np.int64)
         self.length = dataset.stretches.loc[self.stretch, "samples"].to_numpy(np.int64)
