@@ -13,6 +13,7 @@ import numpy as np
 
 from data_prep.quality.rhythm import HAS_PERIOD, Rhythm, beat_rhythm, fixed_rhythm
 from data_prep.quality.slope import standardised, thinned_slope, thinning
+from data_prep.signals.beats import REFRACTORY_S
 from data_prep.signals.pressure import beat_pressures, window_pressures
 
 RATE_REASON = "rate_mismatch"
@@ -61,7 +62,7 @@ def checked_pressures(
     own_bpm = _contradicting_rate(measured[:, 3], ppg, fs)
     rows = np.flatnonzero(np.isfinite(own_bpm))
     if len(rows):
-        refractory_s = np.minimum(REFRACTORY_PERIODS * 60 / own_bpm[rows], LONGEST_REFRACTORY_S)
+        refractory_s = np.clip(REFRACTORY_PERIODS * 60 / own_bpm[rows], REFRACTORY_S, LONGEST_REFRACTORY_S)
         measured[rows] = beat_pressures(wave[rows], fs, refractory_s).by_window(map_method)
         mismatch[rows] = ~_agree(measured[rows, 3], own_bpm[rows])
     return measured, mismatch

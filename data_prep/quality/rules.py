@@ -2,20 +2,11 @@
 
 import numpy as np
 
-from data_prep.quality.abp import abp_reasons
-from data_prep.quality.ppg import ppg_reasons
 from data_prep.quality.published import RULE_NAMES, breaks_rule
 from data_prep.signals.alignment import MAX_WINDOW_SHIFT, Aligned
-from data_prep.signals.pressure import BeatPressures
 from data_prep.signals.resample import FS
 
 RULES = ("standard", *RULE_NAMES)
-
-
-def standard_reasons(raw_ppg: np.ndarray, abp: np.ndarray, beats: BeatPressures) -> np.ndarray:
-    """A broken reference is named first, so that a PPG reason always means a window that had a label."""
-    of_abp = abp_reasons(abp, beats, FS)
-    return np.where(of_abp != "", of_abp, ppg_reasons(raw_ppg, FS))
 
 
 def published_reasons(

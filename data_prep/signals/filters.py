@@ -9,13 +9,20 @@ import scipy  # its sub-packages load on first use, so a command without a filte
 from data_prep.errors import InputError
 from data_prep.signals.resample import FS
 
-HIGH_HZ = 8.0
-_ARPLS_CORNER_HZ = 0.3  # the baseline follows what is slower than this
-_ARPLS_ROUNDS = 20
+HIGH_HZ = 8.0  # the top of the band, in every source
+FFT_LOW_HZ = 0.4  # Mousavi et al., 2019
+WAVELET, WAVELET_LOW_HZ = "db8", FS / 2**11  # ten levels at 125 Hz (Facchin, 2022)
+MEDIAN_OVER_SD = 0.6745  # the median magnitude of normal noise
+# The sources give none of these.
+BUTTERWORTH_PAD_S = 0.5
+ARPLS_FS = 25  # Hz, at least: the baseline is slow, so it is found on a thinned copy
+ARPLS_CORNER_HZ = 0.3  # the baseline follows what is slower than this
+ARPLS_ROUNDS = 20
+ARPLS_LEAST_WEIGHT = 1e-3  # keeps the system solvable where the signal stays far above the baseline
 
 
 @lru_cache(maxsize=4)
-def _equiripple_taps(fs: float) -> np.ndarray:
+def equiripple_taps(fs: float) -> np.ndarray:
     # Designed at one rate and interpolated, because the Remez exchange stops converging on long filters.
     bands = [0, 0.1, 0.5, HIGH_HZ, HIGH_HZ + 0.4, FS / 2]
     taps = scipy.signal.remez(751, bands, [0, 1, 0], fs=FS)
@@ -25,20 +32,20 @@ def _equiripple_taps(fs: float) -> np.ndarray:
 
 def equiripple(ppg: np.ndarray, fs: float) -> np.ndarray:
     """A 6 s equiripple FIR band-pass of 0.5-8 Hz (Facchin, 2022)."""
-    taps = _equiripple_taps(fs)
+    taps = equiripple_taps(fs)
     return scipy.signal.oaconvolve(np.pad(ppg, len(taps) // 2, mode="reflect"), taps, mode="valid")
 
 
 def arpls_baseline(x: np.ndarray, fs: float) -> np.ndarray:
     """A smooth curve under `x`, by asymmetrically reweighted penalised least squares (Baek et al., 2015)."""
-    stiffness = (fs / (2 * np.pi * _ARPLS_CORNER_HZ)) ** 4
+    stiffness = (fs / (2 * np.pi * ARPLS_CORNER_HZ)) ** 4
     inner = np.ones(len(x) - 2)
     # The lower bands of D'D, where D takes second differences.
     penalty = stiffness * np.stack(
         [np.convolve(inner, band) for band in ([1.0, 4, 1], [-2.0, -2, 0], [1.0, 0, 0])]
     )
     weights = np.ones(len(x))
-    for _ in range(_ARPLS_ROUNDS):
+    for _ in range(ARPLS_ROUNDS):
         bands = penalty.copy()
         bands[0] += weights
         baseline = scipy.linalg.solveh_banded(bands, weights * x, lower=True, overwrite_ab=True)
@@ -46,18 +53,20 @@ def arpls_baseline(x: np.ndarray, fs: float) -> np.ndarray:
         below = above[above < 0]
         if len(below) < 2 or not below.std():
             break
-        # The floor keeps the system solvable where the signal stays far above the baseline.
-        weights = np.maximum(
-            scipy.special.expit(-2 * (above + below.mean() - 2 * below.std()) / below.std()), 1e-3
-        )
+        limit = 2 * below.std() - below.mean()
+        weights = np.maximum(scipy.special.expit(-2 * (above - limit) / below.std()), ARPLS_LEAST_WEIGHT)
     return baseline
+
+
+def butterworth_sections(fs: float) -> np.ndarray:
+    return scipy.signal.butter(4, HIGH_HZ, fs=fs, output="sos")
 
 
 def butterworth_arpls(ppg: np.ndarray, fs: float) -> np.ndarray:
     """A 4th-order Butterworth low-pass at 8 Hz, run both ways, less its arPLS baseline (Facchin, 2022)."""
-    sections = scipy.signal.butter(4, HIGH_HZ, fs=fs, output="sos")
-    smooth = scipy.signal.sosfiltfilt(sections, ppg, padlen=min(len(ppg) - 1, round(fs / 2)))
-    step = max(1, int(fs / 25))  # the baseline is slow, so it is found on a thinned copy
+    padding = min(len(ppg) - 1, round(BUTTERWORTH_PAD_S * fs))
+    smooth = scipy.signal.sosfiltfilt(butterworth_sections(fs), ppg, padlen=padding)
+    step = max(1, int(fs / ARPLS_FS))
     thinned = smooth[::step]
     if len(thinned) < 3:
         return smooth
@@ -74,7 +83,11 @@ def sure_threshold(coefficients: np.ndarray, sigma: float) -> float:
     return float(np.sqrt(squares[best])) if risk[best] < 0 else 0.0
 
 
-def wavelet(ppg: np.ndarray, fs: float, drop_below_hz: float = FS / 2**11) -> np.ndarray:
+def wavelet_levels(fs: float, drop_below_hz: float = WAVELET_LOW_HZ) -> int:
+    return max(1, round(np.log2(fs / drop_below_hz)) - 1)
+
+
+def wavelet(ppg: np.ndarray, fs: float, drop_below_hz: float = WAVELET_LOW_HZ) -> np.ndarray:
     """db8 with soft SURE thresholds, less the top band and all below `drop_below_hz`.
 
     The default is 10 levels at 125 Hz (Facchin, 2022); Brites (2021) drops what is below 0.98 Hz.
@@ -83,19 +96,21 @@ def wavelet(ppg: np.ndarray, fs: float, drop_below_hz: float = FS / 2**11) -> np
 
     details = []
     rest = ppg
-    for _ in range(max(1, round(np.log2(fs / drop_below_hz)) - 1)):
-        rest, detail = pywt.dwt(rest, "db8")
+    for _ in range(wavelet_levels(fs, drop_below_hz)):
+        rest, detail = pywt.dwt(rest, WAVELET)
         details.append(detail)
-    sigma = float(np.median(np.abs(details[0]))) / 0.6745
+    sigma = float(np.median(np.abs(details[0]))) / MEDIAN_OVER_SD
     kept = [np.sign(d) * np.maximum(np.abs(d) - sure_threshold(d, sigma), 0) for d in details[:0:-1]]
-    return pywt.waverec([np.zeros_like(rest), *kept, np.zeros_like(details[0])], "db8")[: len(ppg)]
+    return pywt.waverec([np.zeros_like(rest), *kept, np.zeros_like(details[0])], WAVELET)[: len(ppg)]
 
 
 def fft_band(ppg: np.ndarray, fs: float) -> np.ndarray:
     """Zero the spectrum outside 0.4-8 Hz (Mousavi et al., 2019). Works along the last axis."""
     samples = ppg.shape[-1]
     frequency_hz = scipy.fft.rfftfreq(samples, 1 / fs)
-    return scipy.fft.irfft(scipy.fft.rfft(ppg) * ((frequency_hz >= 0.4) & (frequency_hz <= HIGH_HZ)), samples)
+    return scipy.fft.irfft(
+        scipy.fft.rfft(ppg) * ((frequency_hz >= FFT_LOW_HZ) & (frequency_hz <= HIGH_HZ)), samples
+    )
 
 
 FILTERS: dict[str, Callable[[np.ndarray, float], np.ndarray]] = {

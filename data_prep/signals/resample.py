@@ -18,7 +18,8 @@ _MAX_FACTOR = 250  # ratios that need larger whole numbers are finished by a spl
 
 
 @lru_cache(maxsize=16)
-def _low_pass(up: int, down: int) -> np.ndarray:
+def low_pass_taps(up: int, down: int) -> np.ndarray:
+    """The filter at `up` times the input's rate. Each of its `up` phases adds up to 1 / `up`."""
     rate = max(up, down)
     taps = scipy.signal.firwin(2 * SINC_LOBES * rate + 1, 1 / rate, window=("kaiser", KAISER_BETA))
     # Each phase passes a constant unchanged, or a slow baseline would come out with a ripple on it.
@@ -54,7 +55,7 @@ def resample(x: np.ndarray, fs_in: float, fs_out: float = FS) -> np.ndarray:
     if near != 1:
         up, down = near.numerator, near.denominator
         y = scipy.signal.resample_poly(
-            y, up, down, axis=-1, window=_low_pass(up, down), padtype="antireflect"
+            y, up, down, axis=-1, window=low_pass_taps(up, down), padtype="antireflect"
         )
     if abs(near / ratio - 1) > 1e-12:
         y = _cubic(y, np.arange(length) * (near / ratio))
