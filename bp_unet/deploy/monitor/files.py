@@ -1,4 +1,4 @@
-"""The monitor's files for one model. The C is copied as it is; two headers carry all that comes from Python."""
+"""The monitor's files for one model: its C as it is, and two headers with all that comes from Python."""
 
 import re
 import zlib
