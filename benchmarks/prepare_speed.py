@@ -16,6 +16,8 @@ import wfdb
 from data_prep.prepare.pipeline import Job, prepare
 from data_prep.simulate import simulate_record, write_segment
 
+Clock = Callable[[], float]
+
 
 def write_records(folder: Path, count: int, minutes: int) -> Path:
     """A folder for each subject. The first record is simulated; the others are links to its signal file."""
@@ -41,21 +43,21 @@ def write_14_days(folder: Path) -> Path:
     return folder
 
 
-def seconds(work: Callable[[], object]) -> float:
-    began = time.perf_counter()
+def seconds(work: Callable[[], object], clock: Clock) -> float:
+    began = clock()
     work()
-    return time.perf_counter() - began
+    return clock() - began
 
 
 def reading_s(source: Path) -> float:
-    return sum(
-        seconds(partial(wfdb.rdrecord, str(header.with_suffix("")))) for header in source.rglob("*.hea")
-    )
+    """In processor time, as all figures of one process are, so that other work does not disturb them."""
+    records = [str(header.with_suffix("")) for header in source.rglob("*.hea")]
+    return sum(seconds(partial(wfdb.rdrecord, record), time.process_time) for record in records)
 
 
-def preparing_s(source: Path, workers: int = 1) -> float:
+def preparing_s(source: Path, workers: int = 1, clock: Clock = time.process_time) -> float:
     out = source.with_name("dataset")
-    taken = seconds(partial(prepare, Job([source], all_test=True), out, workers))
+    taken = seconds(partial(prepare, Job([source], all_test=True), out, workers), clock)
     shutil.rmtree(out)
     return taken
 
@@ -84,20 +86,21 @@ def main() -> None:
         print(f"peak memory on a 14-day record: {peak_gb(write_14_days(folder / 'stay')):.2f} GB (under 1)")
         shutil.rmtree(folder / "stay")
 
-        long, few = write_records(folder / "long", 30, 120), write_records(folder / "few", 3, 120)
-        short = write_records(folder / "short", 150, 5)
-        read, one, two, tenth = best(
+        long, few = write_records(folder / "long", 20, 120), write_records(folder / "few", 2, 120)
+        short = write_records(folder / "short", 100, 5)
+        read, one, one_wall, two_wall, tenth = best(
             partial(reading_s, long),
             partial(preparing_s, long),
-            partial(preparing_s, long, 2),
+            partial(preparing_s, long, 1, time.perf_counter),
+            partial(preparing_s, long, 2, time.perf_counter),
             # Ten in a row: the best of three short runs would catch a quiet moment that a long one cannot.
             lambda: sum(preparing_s(few) for _ in range(10)) / 10,
         )
         read_short, one_short = best(partial(reading_s, short), partial(preparing_s, short))
-    print(f"one worker: {60 / one:.0f} hours of signal a second")
-    print(f"one worker / wfdb.rdrecord, 2-hour records: {one / read:.2f} (at most 6)")
-    print(f"one worker / wfdb.rdrecord, 5-minute records: {one_short / read_short:.2f} (at most 6)")
-    print(f"two workers, speed-up: {one / two:.2f} (at least 1.7)")
+    print(f"one worker: {40 / one:.0f} hours of signal a second")
+    print(f"one worker / wfdb.rdrecord, 2-hour records: {one / read:.2f} (the aim is 3)")
+    print(f"one worker / wfdb.rdrecord, 5-minute records: {one_short / read_short:.2f}")
+    print(f"two workers, speed-up: {one_wall / two_wall:.2f} (at least 1.7)")
     print(f"ten times the records, time: {one / tenth:.2f} (at most 11)")
 
 

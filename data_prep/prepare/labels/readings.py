@@ -78,9 +78,9 @@ def _refuse_ambiguous_rows(labels: LabelTable, records_of_row: dict[int, list[Re
 def _why_unused(labels: LabelTable, row: int, was_placed: bool) -> str:
     named = f"record {labels.record[row]}" if labels.record[row] else f"subject {labels.subject[row]}"
     if was_placed:
-        return f"no PPG of {named} is near its time, or another reading is nearer."
+        return f"no PPG of {named} is within label_reach_s of its time, or another reading is nearer."
     if np.isfinite(labels.time_s[row]):
-        return f"no recording of {named} was prepared that covers its time."
+        return f"no recording of {named} was prepared that is within label_reach_s of its time."
     return f"no recording of {named} was prepared, or it has other readings that name it or have a time."
 
 

@@ -142,6 +142,12 @@ def read_labels(path: Path) -> LabelTable:
     if table.unused:
         notes.append(f"{name}: these columns were not used as labels: {', '.join(table.unused)}.")
     time_s, clock = _times(table)
+    untimed = table.cells.index[np.isnan(time_s)]
+    if 0 < len(untimed) < len(table):
+        notes.append(
+            f"{name}: {len(untimed)} rows have no time, such as line {untimed[0]}. "
+            "Each labels its whole record, unless that has readings with a time."
+        )
     return LabelTable(
         name=name,
         sha256=sha256_of(path),
