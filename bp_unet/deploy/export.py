@@ -20,7 +20,7 @@ from bp_unet.deploy.metadata import cautions, is_int8, precision, stand_alone
 from bp_unet.deploy.options import ExportOptions
 from bp_unet.deploy.pressure_outputs import has_pressures, with_pressures
 from bp_unet.deploy.result import Exported
-from bp_unet.deploy.runtime import Graph, runner
+from bp_unet.deploy.runtime import Graph, GraphNetwork, runner
 from bp_unet.deploy.starting_graph import StartingGraph, read_source
 from bp_unet.deploy.validation import PressureGaps, Report, Sample, Scores
 from bp_unet.deploy.vectors import Vectors, make_vectors, vectors_json, vectors_path
@@ -154,9 +154,9 @@ def _on_data(
     estimates = {}
     if options.int8:
         train = Sample(dataset, "train", info, validation.CALIBRATION_WINDOWS)
-        estimates["float32"] = val.estimate(model, report)
+        estimates["float32"] = val.estimate(GraphNetwork(model, info), report)
         model = stand_alone(quantise(model, train.inputs(model)), info)
-    estimates[precision(model)] = val.estimate(model, report, gaps.watch)
+    estimates[precision(model)] = val.estimate(GraphNetwork(model, info, gaps.watch), report)
     scores = validation.score(val, estimates)
     if options.int8:
         validation.guard_int8(scores, options.max_mae_increase_mmhg)
@@ -196,7 +196,12 @@ def _notes(model: ModelProto, result: Exported, options: ExportOptions) -> list[
         notes.append(f"There is no error to report: {validation.UNSCORED}.")
     if result.pressure_gaps is not None and not len(result.pressure_gaps):
         notes.append("The model's wave holds no whole beat, so the graph's pressures could not be compared.")
-    return notes + (result.c.notes if result.c else [])
+    if result.c and not result.c.eight_bit:
+        notes.append(
+            "With 8-bit weights the monitor did not agree with Python, so its networks keep their own. "
+            "That takes more flash, RAM and time: `make emulate` tells how much."
+        )
+    return notes
 
 
 @contextmanager

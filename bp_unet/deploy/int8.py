@@ -55,8 +55,11 @@ def quantise(model: ModelProto, batches: Iterable[Arrays]) -> ModelProto:
     logging.disable(logging.WARNING)  # the quantiser advises a preparation step that export has done
     try:
         with temporary_model_file(named) as path:
+            # From a file, since the quantiser of ONNX Runtime 1.20 loses the weights of a model in memory.
+            source = path.with_name("float.onnx")
+            onnx.save(named, source)
             quantize_static(
-                named,
+                source,
                 path,
                 _Batches(batches),
                 quant_format=QuantFormat.QDQ,

@@ -138,4 +138,16 @@ def _c_tables(c: CheckedC, precision: str) -> list[ExportTable]:
             "For flash and RAM on a Cortex-M4, install gcc-arm-none-eabi and libnewlib-arm-none-eabi."
         )
     title = "bp_unet_run, the network alone in C99: compiled and run on this machine, not on a device"
-    return [ExportTable(title, ["", precision], rows, remarks)]
+    agreement = [
+        ["the same verdict", f"{c.agreement.same_verdict:.1%}"],
+        ["mean difference in pressure", f"{c.agreement.difference_mmhg:.2f} mmHg"],
+    ]
+    return [
+        ExportTable(title, ["", precision], rows, remarks),
+        ExportTable(
+            f"The whole monitor in C99 against Python, on {c.agreement.windows:,} simulated windows",
+            ["", "8-bit weights" if c.eight_bit else "the graph's weights"],
+            agreement,
+            ["`make emulate` in its folder prints its instructions, RAM and flash on a Cortex-M4."],
+        ),
+    ]

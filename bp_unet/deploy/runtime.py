@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from onnx import ModelProto
 
+from bp_unet.inference import onnx_split
 from bp_unet.inference.onnx_network import start_session
 from bp_unet.model_info import ModelInfo
 from data_prep.errors import InputError
@@ -42,17 +43,35 @@ def every_tensor(model: ModelProto) -> Arrays:
 
 
 class GraphNetwork:
-    """A graph as a Network for Predictor. It shows the inputs and outputs of each call to `watch`."""
+    """A graph as a Network for Predictor. It shows `watch` the inputs and outputs of each call for a wave."""
 
-    def __init__(self, model: ModelProto, info: ModelInfo, watch: Watch | None = None) -> None:
-        self.info, self._run, self._watch = info, runner(model), watch
+    def __init__(
+        self, model: ModelProto, info: ModelInfo, watch: Watch | None = None, whole: bool = False
+    ) -> None:
+        self.info, self._watch = info, watch
+        self.splits = onnx_split.can_split(model) and not whole
+        self._whole = runner(model)
+        if self.splits:
+            self._encoder, self._wave = runner(onnx_split.encoder(model)), runner(onnx_split.wave(model))
 
     def __call__(self, inputs: Arrays) -> np.ndarray:
-        inputs = {name: np.array(values, np.float32) for name, values in inputs.items()}
-        outputs = self._run(inputs)
+        return self._watched(self._whole, _as_float32(inputs))
+
+    def encode(self, ppg: np.ndarray) -> np.ndarray:
+        return self._encoder(_as_float32({"ppg": ppg}))["features"]
+
+    def from_features(self, inputs: Arrays) -> np.ndarray:
+        return self._watched(self._wave, _as_float32(inputs))
+
+    def _watched(self, run: Callable[[Arrays], Arrays], inputs: Arrays) -> np.ndarray:
+        outputs = run(inputs)
         if self._watch:
             self._watch(inputs, outputs)
         return outputs["abp"]
+
+
+def _as_float32(inputs: Arrays) -> Arrays:
+    return {name: np.array(values, np.float32) for name, values in inputs.items()}
 
 
 def require_finite(values: np.ndarray, engine: str) -> None:

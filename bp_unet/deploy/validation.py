@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from onnx import ModelProto
 
-from bp_unet.deploy.runtime import Arrays, GraphNetwork, Watch
+from bp_unet.deploy.runtime import Arrays, GraphNetwork
 from bp_unet.inference.predictor import Predictor
 from bp_unet.model_info import PRESSURES, ModelInfo
 from bp_unet.provenance import is_intact
@@ -47,13 +47,11 @@ class Sample:
             )
         self.windows = windows.sample(min(limit, len(windows)), random_state=0).sort_index()
 
-    def estimate(
-        self, model: ModelProto, report: Report | None = None, watch: Watch | None = None
-    ) -> np.ndarray:
-        """[windows, 3]; NaN where Predictor refuses the model's answer."""
+    def estimate(self, network: GraphNetwork, report: Report | None = None) -> np.ndarray:
+        """[windows, 3]; NaN where Predictor refuses the network's answer."""
         found = pd.DataFrame(np.nan, self.windows.index, NAMES)
-        predictor, done = Predictor(GraphNetwork(model, self.info, watch)), 0
-        for part in predict_windows(predictor, self.dataset, self.windows, self.readings):
+        done = 0
+        for part in predict_windows(Predictor(network), self.dataset, self.windows, self.readings):
             found.loc[part.index] = part.pressures
             done += len(part.index)
             if report:
@@ -61,9 +59,9 @@ class Sample:
         return found.to_numpy()
 
     def inputs(self, model: ModelProto) -> list[Arrays]:
-        """The batches that Predictor feeds the network: filtered, cut to its window, with its readings."""
+        """The batches that Predictor feeds the whole graph: filtered, of its length, with its readings."""
         batches: list[Arrays] = []
-        self.estimate(model, watch=lambda inputs, _: batches.append(inputs))
+        self.estimate(GraphNetwork(model, self.info, lambda inputs, _: batches.append(inputs), whole=True))
         return batches
 
     def naive(self) -> dict[str, np.ndarray]:

@@ -73,6 +73,8 @@ def test_views_formulas_and_reductions(compiled):
     outputs = {
         "backwards": "backwards = Slice(x, late, early, last, back_two)",
         "flat": "turned = Transpose<perm=[0,2,1]>(x) flat = Flatten(turned)",
+        "narrow": "narrow, wide = Split<axis=2>(x, four_and_seven)",
+        "wide": "",
         "row": "row = Gather<axis=1>(x, minus_one)",
         "mirrored": 'mirrored = Pad<mode="reflect">(x, pads)',
         "edged": 'edged = Pad<mode="edge">(x, pads)',
@@ -94,6 +96,7 @@ def test_views_formulas_and_reductions(compiled):
     model = graph_of(
         (1, 3, 11),
         outputs,
+        four_and_seven=[4, 7],
         late=[9],
         early=[-100],
         last=[2],

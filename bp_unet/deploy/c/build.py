@@ -15,8 +15,9 @@ FLAGS = ("-std=c99", "-O2")
 CROSS = "arm-none-eabi-"
 CORTEX_M4_FLAGS = (
     *("-mcpu=cortex-m4", "-mthumb", "-mfpu=fpv4-sp-d16", "-mfloat-abi=hard"),
-    *("--specs=nano.specs", "-nostartfiles", "-Wl,--entry=main", "-Wl,--gc-sections"),
+    *("--specs=nano.specs", "-nostartfiles"),
 )
+ONLY_MAIN_FLAGS = ("-Wl,--entry=main", "-Wl,--gc-sections")  # link what main needs, with no start-up code
 _REGISTER_BYTES = {"d": 8}  # every other register has 4
 
 
@@ -59,7 +60,7 @@ def check_on_host(folder: Path) -> float:
     verdict = re.search(r"^passed: .*? (\S+) mmHg", done.stdout, re.MULTILINE)
     if done.returncode or not verdict:
         last = done.stdout.strip().rpartition("\n")[2] or f"exit status {done.returncode}"
-        raise InputError(f"the generated C does not match ONNX Runtime ({last}). Export without --c.")
+        raise InputError(f"the generated C does not match ONNX Runtime ({last})")
     return float(verdict[1])
 
 
@@ -85,7 +86,7 @@ def cortex_m4_footprint(folder: Path) -> Footprint | None:
         return None
     with tempfile.TemporaryDirectory() as scratch:
         program = str(Path(scratch) / "footprint.elf")
-        sources = ["footprint.c", "bp_unet.c", "-lm"]
+        sources = [*ONLY_MAIN_FLAGS, "footprint.c", "bp_unet.c", "-lm"]
         output_of([f"{CROSS}gcc", *FLAGS, *CORTEX_M4_FLAGS, *sources, "-o", program], folder)
         code, data, zeroed = map(
             int, output_of([f"{CROSS}size", program], folder).splitlines()[1].split()[:3]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial, reduce
+from itertools import pairwise
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -93,6 +94,13 @@ def _slice(node: Node) -> Tensor:
     for axis, start, stop, step in zip(axes, starts, stops, steps, strict=True):
         x = node.function.take(x, int(axis), slice(int(start), int(stop), int(step)))
     return x
+
+
+def split(node: Node, parts: int) -> list[Tensor]:
+    x, axis = node.tensor(), node.settings.get("axis", 0)
+    lengths = node.constant(1, [x.shape[axis] // parts] * parts)
+    edges = [0, *np.cumsum(lengths).tolist()]
+    return [node.function.take(x, axis, slice(start, stop)) for start, stop in pairwise(edges)]
 
 
 def _gather(node: Node) -> Tensor:

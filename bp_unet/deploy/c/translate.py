@@ -14,7 +14,7 @@ from bp_unet.deploy.c.function import SMALL_LENGTH, Function
 from bp_unet.deploy.c.library import Library
 from bp_unet.deploy.c.lstm import lstm
 from bp_unet.deploy.c.node import Node, Unsupported, require
-from bp_unet.deploy.c.operators import ELEMENTWISE, OPERATORS
+from bp_unet.deploy.c.operators import ELEMENTWISE, OPERATORS, split
 from bp_unet.deploy.c.tensors import Array, Formula, Home, Tensor, View, arrays_read, parts, size
 from bp_unet.deploy.graph import attributes, constants, fold_constants
 from bp_unet.deploy.runtime import every_tensor
@@ -94,6 +94,8 @@ class _Translation:
             require(name)
             if node.operator == "LSTM":
                 return dict(zip(proto.output, lstm(node), strict=False))
+            if node.operator == "Split":
+                return dict(zip(proto.output, split(node, len(proto.output)), strict=True))
             require(len(proto.output) == 1)
             if node.operator in LAYERS:
                 result = LAYERS[node.operator](replace(node, relu=name in self.lone_relus))
