@@ -1,4 +1,4 @@
-"""The same as `bp-unet train`."""
+"""The same Hydra application as `bp-unet train`. Its settings are in conf/; try `python train.py --help`."""
 
 import sys
 

@@ -1,5 +1,6 @@
 """Checkpoints: Lightning's own entries, plus one that is enough to rebuild the network."""
 
+import io
 import zipfile
 from pathlib import Path
 from typing import Any
@@ -13,23 +14,35 @@ from bp_unet.models.wave_network import WaveNetwork
 from data_prep.atomic import atomic_file
 from data_prep.errors import InputError
 
-KEY = "bp_unet"  # {"info": ModelInfo as JSON, "model": the model's config}
+# {"info": ModelInfo as JSON, "model": the model's config, "learning": its loss, optimiser and scheduler}
+KEY = "bp_unet"
 WEIGHTS_PREFIX = "network."
 
 
-def describe(info: ModelInfo, model_config: dict[str, Any]) -> dict[str, Any]:
-    return {KEY: {"info": info.to_json(), "model": model_config}}
+def describe(
+    info: ModelInfo, model_config: dict[str, Any], learning: dict[str, Any] | None = None
+) -> dict[str, Any]:
+    return {KEY: {"info": info.to_json(), "model": model_config, "learning": learning or {}}}
 
 
 def write_checkpoint(content: dict[str, Any], path: Path) -> None:
-    with atomic_file(path) as scratch, scratch.open("wb") as file:
-        torch.save(content, file)
+    # Through memory, because torch turns a full disk's OSError into a RuntimeError that names no cause.
+    packed = io.BytesIO()
+    torch.save(content, packed)
+    with atomic_file(path) as scratch:
+        scratch.write_bytes(packed.getbuffer())
 
 
-def save_network(network: WaveNetwork, info: ModelInfo, model_config: dict[str, Any], path: Path) -> None:
+def save_network(
+    network: WaveNetwork,
+    info: ModelInfo,
+    model_config: dict[str, Any],
+    path: Path,
+    learning: dict[str, Any] | None = None,
+) -> None:
     """Write the weights alone, without the optimiser's state."""
     weights = network.state_dict(prefix=WEIGHTS_PREFIX)
-    write_checkpoint({"state_dict": weights, **describe(info, model_config)}, path)
+    write_checkpoint({"state_dict": weights, **describe(info, model_config, learning)}, path)
 
 
 def read_checkpoint(path: Path) -> dict[str, Any]:
@@ -50,32 +63,61 @@ def read_checkpoint(path: Path) -> dict[str, Any]:
     return content
 
 
-def load_network(path: Path, trusted_target: str | None = None) -> tuple[WaveNetwork, ModelInfo]:
-    """The network, ready for inference. `trusted_target` is a class that the user has named themselves."""
-    content = read_checkpoint(path)
-    if KEY not in content:
+def info_of(content: dict[str, Any], path: Path) -> ModelInfo:
+    """The description inside `content`, which was read from `path`."""
+    if not isinstance(content.get(KEY), dict) or "info" not in content[KEY]:
         raise InputError(f"{path} is not a bp-unet checkpoint. Give one written by `bp-unet train`.")
+    return ModelInfo.from_json(content[KEY]["info"], path)
+
+
+def with_info(content: dict[str, Any], info: ModelInfo) -> dict[str, Any]:
+    return content | {KEY: content[KEY] | {"info": info.to_json()}}
+
+
+def network_of(content: dict[str, Any], path: Path, trusted_target: str | None = None) -> WaveNetwork:
+    """The network inside `content`. `trusted_target` is a class that the user has named themselves."""
     try:
-        info = ModelInfo.from_json(content[KEY]["info"], path)
-        try:
-            model = content[KEY]["model"]
-            network = build_network(model, trusted=model["network"]["_target_"] == trusted_target)
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from error
-        weights = {name.removeprefix(WEIGHTS_PREFIX): value for name, value in content["state_dict"].items()}
+        model = content[KEY]["model"]
+        network = build_network(model, trusted=model["network"]["_target_"] == trusted_target)
+        weights = {
+            name.removeprefix(WEIGHTS_PREFIX): value
+            for name, value in content["state_dict"].items()
+            if name.startswith(WEIGHTS_PREFIX)  # a user's loss may have weights of its own
+        }
         network.load_state_dict(weights)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
     except (KeyError, TypeError, AttributeError, RuntimeError) as error:
         raise InputError(f"{path}: the weights do not fit the network it names. Train it again.") from error
-    return network.eval(), info
+    return network
+
+
+def load_network(path: Path, trusted_target: str | None = None) -> tuple[WaveNetwork, ModelInfo]:
+    """The network, ready for inference, and its description."""
+    content = read_checkpoint(path)
+    info = info_of(content, path)
+    return network_of(content, path, trusted_target).eval(), info
+
+
+def _on_arrays(function: Any, inputs: dict[str, np.ndarray]) -> np.ndarray:
+    with torch.inference_mode():
+        return function(
+            **{name: torch.from_numpy(np.array(x, np.float32)) for name, x in inputs.items()}
+        ).numpy()
 
 
 class TorchNetwork:
-    """A torch network behind the NumPy interface that Predictor calls."""
+    """A torch network behind the NumPy interface that Predictor calls: see inference/backend.py."""
 
     def __init__(self, module: WaveNetwork, info: ModelInfo) -> None:
         self.module, self.info = module.eval(), info
+        self.splits = hasattr(module, "from_features")
 
     def __call__(self, inputs: dict[str, np.ndarray]) -> np.ndarray:
-        with torch.inference_mode():
-            tensors = {name: torch.from_numpy(np.array(x, np.float32)) for name, x in inputs.items()}
-            return self.module(**tensors).numpy()
+        return _on_arrays(self.module, inputs)
+
+    def encode(self, ppg: np.ndarray) -> np.ndarray:
+        return _on_arrays(self.module.encode, {"ppg": ppg})
+
+    def from_features(self, inputs: dict[str, np.ndarray]) -> np.ndarray:
+        return _on_arrays(self.module.from_features, inputs)

@@ -1,112 +1,130 @@
-"""The DataModule for every network. A batch depends only on seed, epoch, step and rank."""
+"""The DataModule for every network."""
 
 import math
-from collections.abc import Iterator
-from typing import Any
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Self
 
-import numpy as np
-import pandas as pd
 import pytorch_lightning as pl
 import torch
 from torch.utils import data as torch_data
 
 from bp_unet.model_info import ModelInfo
-from bp_unet.training.augment import Augmentation
+from bp_unet.person_inputs import require_person_inputs
+from bp_unet.training.batches import Steps, TrainingBatches, ValidationBatches
 from bp_unet.training.calibrated_source import CalibratedSource
-from bp_unet.training.crops import Batch, Crops
-from bp_unet.training.partition import Partition
+from bp_unet.training.fitting.machine import loader_options
+from bp_unet.training.frame_source import FrameSource
+from bp_unet.training.job import Job, new_job, with_network
+from bp_unet.training.settings.own_trainer import LEARNING_PARTS, settings_for
 from data_prep.dataset.reader import Dataset
 from data_prep.dataset.selection import sample_evenly
 from data_prep.errors import InputError
 
 
-class TrainingBatches(torch_data.Dataset):
-    """Item (epoch, step, rank) is a whole batch, so a resumed run sees what an unbroken one would."""
-
-    def __init__(self, crops: Crops, config: dict[str, Any]) -> None:
-        self.crops, self.seed, self.size = crops, config["seed"], config["data"]["batch_size"]
-        self.augmentation = Augmentation(**config["augment"])
-        counts = crops.windows.groupby("identity", observed=True).stretch.transform("size").to_numpy(float)
-        self.cumulative_weight = np.cumsum(counts ** -config["data"]["subject_balance"])
-
-    def draw_rows(self, rng: np.random.Generator) -> np.ndarray:
-        return np.searchsorted(self.cumulative_weight, rng.random(self.size) * self.cumulative_weight[-1])
-
-    def __getitem__(self, key: tuple[int, int, int]) -> Batch:
-        rng = np.random.default_rng([self.seed, *key])
-        return self.crops.random(self.draw_rows(rng), self.augmentation, rng)
-
-
-class _Steps(torch_data.Sampler):
-    def __init__(self, steps: int, trainer: pl.Trainer, first_epoch: int) -> None:
-        self.steps, self.trainer, self.first_epoch = steps, trainer, first_epoch
-
-    def __len__(self) -> int:
-        return self.steps
-
-    def __iter__(self) -> Iterator[tuple[int, int, int]]:
-        epoch = max(self.trainer.current_epoch, self.first_epoch)
-        return iter([(epoch, step, self.trainer.global_rank) for step in range(self.steps)])
-
-
-class _ValidationBatches(torch_data.Dataset):
-    """This rank's share, with nothing repeated and as many batches as every other rank has."""
-
-    def __init__(self, crops: Crops, rows: np.ndarray, size: int, rank: int, ranks: int) -> None:
-        self.crops = crops
-        self.subject = pd.factorize(crops.windows.identity)[0]
-        count = max(1, min(math.ceil(len(rows) / ranks / size), len(rows) // ranks))
-        self.rows = np.array_split(rows[rank::ranks], count)
-
-    def __len__(self) -> int:
-        return len(self.rows)
-
-    def __getitem__(self, index: int) -> Batch:
-        return {**self.crops.fixed(self.rows[index]), "subject": self.subject[self.rows[index]]}
-
-
 class WaveData(pl.LightningDataModule):
-    def __init__(self, dataset: Dataset, parts: Partition, info: ModelInfo, config: dict[str, Any]) -> None:
+    """A prepared data set as augmented training batches and fixed validation batches. It never reads `test`.
+
+    A batch is a dict of `ppg` and `abp`, each [batch, 1, samples], and whatever else the `WaveModule` takes.
+    Any other LightningModule gets frames as long as the data set's windows.
+
+    Args:
+        path: A folder written by `prepare`, or what `open_dataset` gives.
+        settings: Overrides as in `train`, of `data`, `augment` and `seed`.
+
+    Example:
+        >>> data = bp_unet.WaveData("dataset", ["data.batch_size=32", "augment=none"])
+        >>> next(iter(data.train_dataloader()))["ppg"].shape
+        torch.Size([32, 1, 1024])
+    """
+
+    def __init__(self, path: str | Path, settings: Sequence[str] = (), *, _job: Job | None = None) -> None:
         super().__init__()
-        self.settings = config["data"]
-        crops = CalibratedSource if info.readings else Crops
-        self.batches = TrainingBatches(crops(dataset, parts.train, info), config)
-        self.val = crops(dataset, parts.val, info)
-        self.val_subjects = self.val.windows.identity.nunique()
-        chosen = sample_evenly(self.val.scorable(), self.settings["max_val_windows"])
+        if _job is None:
+            config = settings_for("WaveData", settings)
+            _job = new_job(config | {"data": config["data"] | {"path": os.fspath(path)}}, Dataset(path))
+        self.job = _job
+        self._served: ModelInfo | None = None  # the model that the batches are cut for
+        self._first_epoch = 0
+
+    @classmethod
+    def of_job(cls, job: Job) -> Self:
+        return cls(job.dataset.path, _job=job)
+
+    def _cut_for(self, info: ModelInfo, loss: object = None) -> None:
+        # A loss may bring a source of its own, whose batches hold what it needs.
+        source = getattr(loss, "source", None) or (CalibratedSource if info.readings else FrameSource)
+        job = self.job
+        self.batches = TrainingBatches(source(job.dataset, job.parts.train, info), job.config)
+        self._val = source(job.dataset, job.parts.val, info)
+        chosen = sample_evenly(self._val.scorable(), job.config["data"]["max_val_windows"])
         if chosen.empty:
             raise InputError(
-                f"{dataset.path}: no validation record has a window after its first, to calibrate."
+                f"{job.dataset.path}: no validation record has a window after its first, to calibrate."
             )
-        self.val_rows = self.val.windows.index.get_indexer(chosen.index)
-        self.first_epoch = 0
+        self._val_rows = self._val.windows.index.get_indexer(chosen.index)
+        self.val_subjects = chosen["identity"].nunique()
+        self._served = info
+
+    def serve(self, module: Any, learning: bool = True) -> None:
+        """Cut the batches for a WaveModule. If it is `learning`, its description gains these subjects."""
+        info = module.info
+        if learning or not info.provenance:
+            of_module = {key: module.config[key] for key in ("model", *LEARNING_PARTS)}
+            job = replace(self.job, config=self.job.config | of_module)
+            info = with_network(job.describe(parent=info), module.network, module.config["model"])
+        self._cut_for(info, module.loss)
+        if learning:
+            require_person_inputs(self.job.dataset, self.job.parts.train, info.person)
+            module.info = info
+
+    def setup(self, stage: str = "fit") -> None:
+        self._first_epoch = 0
+        module = self.trainer.lightning_module if self.trainer else None
+        if not isinstance(info := getattr(module, "info", None), ModelInfo):
+            self._cut_for(self.job.describe())
+        elif info is not self._served:
+            self.serve(module, learning=stage == "fit")
 
     def state_dict(self) -> dict[str, Any]:
         # On resuming, Lightning starts the loader before it restores its own count of epochs.
-        assert self.trainer is not None
-        return {"first_epoch": self.trainer.current_epoch + 1}
+        return {"first_epoch": self.trainer.fit_loop.epoch_progress.current.processed if self.trainer else 0}
 
     def load_state_dict(self, state_dict: dict[str, Any]) -> None:
-        self.first_epoch = state_dict["first_epoch"]
+        self._first_epoch = state_dict["first_epoch"]
 
-    def _loader(self, batches: torch_data.Dataset, sampler: _Steps | None = None) -> torch_data.DataLoader:
-        workers = self.settings["workers"]
+    def _epoch(self) -> int:
+        return max(self.trainer.current_epoch if self.trainer else 0, self._first_epoch)
+
+    def _rank_and_ranks(self) -> tuple[int, int]:
+        return (self.trainer.global_rank, self.trainer.world_size) if self.trainer else (0, 1)
+
+    def _loader(self, batches: Any, sampler: torch_data.Sampler | None = None) -> torch_data.DataLoader:
+        trainer = self.trainer
+        device, devices = (trainer.strategy.root_device.type, trainer.num_devices) if trainer else ("cpu", 1)
         return torch_data.DataLoader(
             batches,
             batch_size=None,
             sampler=sampler,
-            num_workers=workers,
-            persistent_workers=workers > 0,
             generator=torch.Generator(),  # or starting it would move dropout's random numbers
+            **loader_options(self.job.config["data"]["workers"], device, devices),
         )
 
     def train_dataloader(self) -> torch_data.DataLoader:
-        assert self.trainer is not None
-        whole_pass = math.ceil(len(self.batches.crops) / self.batches.size / self.trainer.world_size)
-        steps = self.settings["batches_per_epoch"] or whole_pass
-        return self._loader(self.batches, _Steps(steps, self.trainer, self.first_epoch))
+        if self._served is None:
+            self.setup()
+        rank, ranks = self._rank_and_ranks()
+        whole_pass = math.ceil(len(self.batches.source) / self.batches.size / ranks)
+        steps = Steps(self.job.config["data"]["batches_per_epoch"] or whole_pass, rank, self._epoch)
+        if self.trainer and self.trainer.overfit_batches:  # every epoch repeats the first one's batches
+            return self._loader(torch_data.Subset(self.batches, list(steps)))  # type: ignore[arg-type]
+        return self._loader(self.batches, steps)
 
     def val_dataloader(self) -> torch_data.DataLoader:
-        assert self.trainer is not None
-        ranks = self.trainer.global_rank, self.trainer.world_size
-        return self._loader(_ValidationBatches(self.val, self.val_rows, self.batches.size, *ranks))
+        if self._served is None:
+            self.setup()
+        batches = ValidationBatches(self._val, self._val_rows, self.batches.size, *self._rank_and_ranks())
+        # They are this rank's share already. With a sampler of this class, Lightning leaves them whole.
+        return self._loader(batches, torch_data.DistributedSampler(batches, 1, 0, shuffle=False))

@@ -1,8 +1,10 @@
 """The LightningModule for every network."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from pathlib import Path
+from typing import Any, Self
 
 import numpy as np
 import pytorch_lightning as pl
@@ -10,11 +12,22 @@ import torch
 from torch import Tensor
 
 from bp_unet import checkpoint
+from bp_unet.loading import resolve_model
 from bp_unet.model_info import PRESSURES, ModelInfo
 from bp_unet.models.wave_network import WaveNetwork
 from bp_unet.scoring.run_score import SCORE_SUMS, run_score, score_sums, wave_correlation, wave_estimates
+from bp_unet.training import networks
+from bp_unet.training.datamodule import WaveData
+from bp_unet.training.fitting import optimizer
+from bp_unet.training.fitting.failures import DIVERGED
+from bp_unet.training.fitting.optimizer import rate_factor  # noqa: F401  (its earlier home)
+from bp_unet.training.job import with_network
 from bp_unet.training.losses import WaveLoss
+from bp_unet.training.settings import Config, parts
+from bp_unet.training.settings.own_trainer import LEARNING_PARTS, safe_parts, settings_for
+from bp_unet.training.settings.rules import PRECISION
 from data_prep.errors import InputError
+from data_prep.settings_rules import check
 from data_prep.signals.pressure import window_pressures
 
 SCORE = "val_score"  # see bp_unet.scoring.run_score
@@ -22,79 +35,178 @@ SCORE = "val_score"  # see bp_unet.scoring.run_score
 NO_ANSWER_SCORE = 100.0
 EXAMPLE_WAVES = 4
 
+Batch = dict[str, Tensor]
 
-def rate_factor(schedule: str, warmup: float, step: int, steps: int) -> float:
-    """The share of the full learning rate to use at `step` of `steps`."""
-    done = min(step / steps, 1.0)
-    factor = {
-        "constant": 1.0,
-        "cosine": 0.5 * (1 + math.cos(math.pi * done)),
-        "step": 0.1 ** ((done >= 0.6) + (done >= 0.85)),
-    }[schedule]
-    return factor * min(1.0, (step + 1) / max(warmup * steps, 1.0))
+
+def _arrays(*tensors: Tensor) -> list[np.ndarray]:
+    return [tensor.float().cpu().numpy() for tensor in tensors]
 
 
 class WaveModule(pl.LightningModule):
-    def __init__(
-        self, network: WaveNetwork, info: ModelInfo, config: dict[str, Any], val_subjects: int
-    ) -> None:
-        super().__init__()
-        self.network, self.info, self.config, self.val_subjects = network, info, config, val_subjects
-        self.loss = WaveLoss(**config["loss"])
-        self.examples = np.empty((2, 0, 0))  # estimated and reference waves of the last validation
+    """A network with its loss, optimiser and validation score, for a Trainer of your own.
 
-    def training_step(self, batch: dict[str, Tensor], _: int) -> Tensor:
-        abp = batch.pop("abp")
-        loss = self.loss(self.network.waves(**batch), abp)
-        if not torch.isfinite(loss):
+    Fitted on a `WaveData`, it logs `train_loss` and `val_score`, and every checkpoint is a model that
+    `bp_unet.load`, `evaluate` and `export` take. Fitted on other batches, which are dicts of `ppg` and `abp`,
+    it logs `val_loss`, and its checkpoints do not know their training subjects.
+
+    Args:
+        settings: Overrides as in `train`, of `model`, `loss`, `optimizer`, `scheduler`, `init_from` and
+            `seed`.
+
+    Example:
+        >>> module = bp_unet.WaveModule(["model=cnn_lstm", "optimizer.lr=0.001"])
+        >>> pytorch_lightning.Trainer(max_epochs=5).fit(module, bp_unet.WaveData("dataset"))
+    """
+
+    def __init__(self, settings: Sequence[str] = (), *, _config: Config | None = None) -> None:
+        super().__init__()
+        self.config = config = _config or settings_for("WaveModule", settings)
+        self.network: WaveNetwork = networks.new_network(config)
+        parent = networks.inherit_weights(self.network, config) if config["init_from"] else None
+        # WaveData completes this when a fit begins. Until then it describes the weights' own past.
+        self.info = with_network(parent or ModelInfo(config["model"]["name"]), self.network, config["model"])
+        self.loss = parts.build("loss", config["loss"])
+        if hasattr(self.loss, "check"):  # it suits only some networks
+            self.loss.check(self.network)
+        self.examples = np.empty((2, 0, 0))  # estimated and reference waves of the last validation
+        self._inputs = tuple(self.network.example_inputs(1))
+        self._marks: dict[str, Any] = {}  # for the `training` entry of each checkpoint
+
+    @classmethod
+    def of_run(cls, config: Config) -> Self:
+        """The module of `bp-unet train`, whose checkpoints are unfinished until the run says otherwise."""
+        module = cls(_config=config)
+        module._marks = {"finished": False}
+        optimizer.build_scheduler(config, optimizer.build_optimizer(config["optimizer"], module), steps=100)
+        return module
+
+    @classmethod
+    def load_from_checkpoint(  # type: ignore[override]
+        cls, checkpoint_path: str | Path, map_location: Any = None, settings: Sequence[str] = ()
+    ) -> Self:
+        """The module of a checkpoint, a run folder or "pretrained". Loading runs no code from the file.
+
+        It keeps the checkpoint's loss, optimiser and scheduler, unless `settings` has one for that section.
+        """
+        path = resolve_model(checkpoint_path, weights=True)
+        content = checkpoint.read_checkpoint(path)
+        info, weights = checkpoint.info_of(content, path), checkpoint.network_of(content, path).state_dict()
+        config = settings_for("load_from_checkpoint", settings)
+        stored = safe_parts(content[checkpoint.KEY].get("learning"), settings)
+        module = cls(_config=config | stored | {"model": content[checkpoint.KEY]["model"], "init_from": None})
+        module.network.load_state_dict(weights)
+        module.info = info
+        return module.to(map_location) if isinstance(map_location, str | torch.device) else module
+
+    @property
+    def learning(self) -> Config:
+        return {key: self.config[key] for key in LEARNING_PARTS}
+
+    @property
+    def _data(self) -> WaveData | None:
+        data = getattr(self._trainer, "datamodule", None)
+        return data if isinstance(data, WaveData) else None
+
+    def forward(self, ppg: Tensor, **other_inputs: Tensor) -> Tensor:
+        """Raw PPG [batch, 1, samples] to the pressure wave in mmHg."""
+        return self.network(ppg=ppg, **other_inputs)
+
+    def setup(self, stage: str) -> None:
+        check({"precision": self.trainer.precision}, {"precision": PRECISION}, "the Trainer's ")
+        if stage != "fit":
+            return
+        self.train()
+        if self._data is None:  # nobody can say who is in these batches
+            self.info = replace(self.info, provenance={}, intervals={}, training={}, learnt_from={})
+
+    def _network_inputs(self, batch: Batch) -> Batch:
+        if missing := [name for name in self._inputs if name not in batch]:
             raise InputError(
-                f"the loss became {loss.item()} at step {self.global_step}, so training stopped. "
-                "Lower optimizer.lr, or use trainer.precision=32-true."
+                f"the batch lacks {missing[0]}, which {self.info.name} takes. Use bp_unet.WaveData."
             )
-        self.log("train_loss", loss, on_step=False, on_epoch=True, batch_size=len(abp), sync_dist=True)
+        return {name: batch[name] for name in self._inputs}
+
+    def _loss(self, batch: Batch) -> Tensor:
+        if hasattr(self.loss, "of_batch"):  # it runs the network itself, on more than one view of the batch
+            known = batch if self._data else self._network_inputs(batch) | {"abp": batch["abp"]}
+            return self.loss.of_batch(self.network, known)
+        waves = self.network.waves(**self._network_inputs(batch))
+        # Any other loss is called as torch's are, with the estimate and the reference.
+        return self.loss(waves if isinstance(self.loss, WaveLoss) else waves[0].float(), batch["abp"])
+
+    def training_step(self, batch: Batch, _: int) -> Tensor:
+        loss = self._loss(batch)
+        if not torch.isfinite(loss):
+            or_precision = "" if self.trainer.precision == "32-true" else ", or use trainer.precision=32-true"
+            raise InputError(
+                f"{DIVERGED} {loss.item()} at step {self.global_step}, so training stopped. "
+                f"Lower optimizer.lr{or_precision}."
+            )
+        self.log(
+            "train_loss", loss, on_step=False, on_epoch=True, batch_size=len(batch["abp"]), sync_dist=True
+        )
         return loss
+
+    def predict_step(self, batch: Batch, _: int = 0) -> Tensor:
+        return self(**self._network_inputs(batch))
 
     def on_validation_epoch_start(self) -> None:
         if self.trainer.world_size > 1:
             # Each rank has its own batch-norm statistics, and it is rank 0's that are saved.
             for buffer in self.network.buffers():
                 torch.distributed.broadcast(buffer, 0)
-        self.sums = np.zeros((SCORE_SUMS, self.val_subjects))
+        self._sums = np.zeros((SCORE_SUMS, self._data.val_subjects if self._data else 0))
 
-    def validation_step(self, batch: dict[str, Tensor], index: int) -> None:
-        abp = batch.pop("abp")
-        subject, naive = (batch.pop(name).cpu().numpy() for name in ("subject", "naive"))
-        if not len(abp):
-            return
-        wave, true_wave = (rows[:, 0].float().cpu().numpy() for rows in (self.network(**batch), abp))
-        estimate = wave_estimates(wave, self.info.fs, self.info.map_method)
-        reference = window_pressures(true_wave, self.info.fs, self.info.map_method)[:, :3]
-        wave_r = wave_correlation(wave, true_wave)
-        self.sums += score_sums(estimate, reference, naive, wave_r, subject, self.val_subjects)
-        if index == 0:
-            self.examples = np.stack([wave, true_wave])[:, :: math.ceil(len(wave) / EXAMPLE_WAVES)]
+    def validation_step(self, batch: Batch, index: int) -> None:
+        count = len(batch["ppg"])
+        if self._data is None:
+            self.log("val_loss", self._loss(batch), batch_size=count, sync_dist=True)
+        elif count:  # a rank may have fewer windows than batches
+            wave, true_wave = _arrays(self.predict_step(batch)[:, 0], batch["abp"][:, 0])
+            self._add_errors(wave, true_wave, batch)
+            if index == 0:
+                self.examples = np.stack([wave, true_wave])[:, :: math.ceil(count / EXAMPLE_WAVES)]
+
+    def _add_errors(self, wave: np.ndarray, true_wave: np.ndarray, batch: Batch) -> None:
+        fs, map_method = self.info.fs, self.info.map_method
+        naive, weight = _arrays(batch["naive"], batch["weight"])
+        if "pressures" in batch:
+            (reference,) = _arrays(batch["pressures"])
+        else:
+            reference = window_pressures(true_wave, fs, map_method)[:, :3]
+        estimate, wave_r = wave_estimates(wave, fs, map_method), wave_correlation(wave, true_wave)
+        subject = batch["subject"].cpu().numpy()
+        self._sums += score_sums(estimate, reference, naive, wave_r, subject, self._sums.shape[1], weight)
 
     def on_validation_epoch_end(self) -> None:
-        sums = torch.as_tensor(self.sums, dtype=torch.float32, device=self.device)
+        if self._data is None:
+            return
+        sums = torch.as_tensor(self._sums, dtype=torch.float32, device=self.device)
         sums = self.trainer.strategy.reduce(sums, reduce_op="sum")
         scores = run_score(sums.cpu().numpy().astype(float))
         logged = {f"val_{name}_mae": scores[f"{name}_mae"] for name in PRESSURES}
         logged["val_wave_r"] = scores["wave_r"]
         logged[SCORE] = scores["score"] if math.isfinite(scores["score"]) else NO_ANSWER_SCORE
-        self.log_dict(logged)
+        # As Python floats, which Lightning keeps as float32: Apple's GPUs have no float64.
+        self.log_dict({name: float(value) for name, value in logged.items()}, sync_dist=True)
 
     def configure_optimizers(self) -> Any:
-        settings, steps = self.config["optimizer"], int(self.trainer.estimated_stepping_batches)
-        parameters = list(self.network.parameters())
-        groups = [
-            {"params": [p for p in parameters if p.ndim > 1], "weight_decay": settings["weight_decay"]},
-            {"params": [p for p in parameters if p.ndim <= 1], "weight_decay": 0.0},
-        ]
-        optimizer = torch.optim.AdamW(groups, lr=settings["lr"], foreach=True)
-        scheduler = torch.optim.lr_scheduler.LambdaLR(
-            optimizer, lambda step: rate_factor(settings["schedule"], settings["warmup"], step, steps)
-        )
-        return {"optimizer": optimizer, "lr_scheduler": {"scheduler": scheduler, "interval": "step"}}
+        steps = self.trainer.estimated_stepping_batches
+        if not 0 <= steps < math.inf:
+            raise InputError(
+                "the learning rate's schedule needs an end. Give the Trainer max_epochs or max_steps."
+            )
+        chosen = optimizer.build_optimizer(self.config["optimizer"], self)
+        return {
+            "optimizer": chosen,
+            "lr_scheduler": optimizer.build_scheduler(self.config, chosen, int(steps)),
+        }
+
+    def configure_callbacks(self) -> list[pl.Callback]:
+        decay = self.config["optimizer"]["average_decay"]
+        if not decay or self.trainer.state.fn != "fit" or optimizer.has_averaging(self.trainer):
+            return []
+        return [optimizer.weight_averaging(decay, self.trainer.strategy.root_device)]
 
     def on_train_epoch_start(self) -> None:
         # Dropout draws from here; seeding it each epoch lets a resumed run repeat an unbroken one.
@@ -102,5 +214,13 @@ class WaveModule(pl.LightningModule):
         torch.manual_seed(int(np.random.SeedSequence(key).generate_state(1)[0]))
 
     def on_save_checkpoint(self, content: dict[str, Any]) -> None:
-        info = replace(self.info, training={**self.info.training, "steps": self.global_step})
-        content.update(checkpoint.describe(info, self.config["model"]))
+        info = replace(self.info, training={**self.info.training, "steps": self.global_step, **self._marks})
+        content.update(checkpoint.describe(info, self.config["model"], self.learning))
+
+    def on_load_checkpoint(self, content: dict[str, Any]) -> None:
+        """With the weights come the subjects whom they have seen."""
+        is_fitting = self.trainer.state.fn == "fit"
+        if self._data is not None or not is_fitting:
+            self.info = checkpoint.info_of(content, Path(self.trainer.ckpt_path or "the checkpoint"))
+        if self._data is not None:
+            self._data.serve(self, learning=is_fitting)

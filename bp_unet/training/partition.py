@@ -25,11 +25,6 @@ class Partition:
     notes: list[str] = field(default_factory=list)
 
 
-def fold_count(data: dict[str, Any]) -> int:
-    """0 means leave one out."""
-    return 0 if data["folds"] == "loo" else int(data["folds"])
-
-
 def _is_val(windows: pd.DataFrame, may_stand_in: bool) -> pd.Series:
     is_val = windows["split"] == "val"
     if may_stand_in and not is_val.any():

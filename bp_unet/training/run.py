@@ -1,10 +1,9 @@
-"""One training run, from settings to a finished folder."""
+"""One training run, from checked settings to a finished folder."""
 
-import hashlib
-import json
+import tempfile
 import time
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -12,158 +11,165 @@ import pandas as pd
 
 from bp_unet import checkpoint
 from bp_unet.inference.predictor import Predictor
-from bp_unet.model_info import ModelInfo
-from bp_unet.provenance import describe_training
 from bp_unet.scoring.intervals import fit_intervals
-from bp_unet.training import fit, networks, run_folder
-from bp_unet.training.datamodule import WaveData
-from bp_unet.training.module import WaveModule
-from bp_unet.training.partition import Partition, fold_count, partition
-from bp_unet.training.scores import score_windows
-from bp_unet.training.settings import flatten
+from bp_unet.training import messages, run_folder
+from bp_unet.training.fitting.failures import plain_failures
+from bp_unet.training.fitting.fit import NetworkFit
+from bp_unet.training.fitting.run_log import RunLog
+from bp_unet.training.job import Fitted, Job, digest, new_job
+from bp_unet.training.launcher import is_first_process
+from bp_unet.training.run_folder import RunFolder
+from bp_unet.training.scores import score_estimates, score_windows
+from bp_unet.training.settings import Config, parts
+from bp_unet.training.settings.keys import DATA_DIGEST
+from data_prep.dataset.format import sha256_of
 from data_prep.dataset.reader import Dataset
 from data_prep.errors import InputError
 
 RESULT_FORMAT_VERSION = 1
 
 
-def _digest(value: Any) -> str:
-    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:12]
+@dataclass(frozen=True)
+class _Trained:
+    predictor: Predictor
+    out_of_fold: pd.DataFrame | None = None
 
 
-def _describe(
-    config: dict[str, Any], dataset: Dataset, parts: Partition, parent: ModelInfo | None
-) -> ModelInfo:
-    training: dict[str, Any] = {"seed": config["seed"]}
-    if parts.held_out is not None:
-        data = config["data"]
-        but_fold = {
-            key: value
-            for key, value in flatten(config).items()
-            if key != "data.fold" and not key.startswith(run_folder.FREE_TO_CHANGE)
-        }
-        fold = {"index": data["fold"], "count": fold_count(data), "seed": data["fold_seed"]}
-        training["fold"] = {**fold, "group": _digest(but_fold)}
-    return ModelInfo(
-        name=config["model"]["name"],
-        fs=dataset.fs,
-        window_samples=dataset.window_samples,
-        ppg_filter=dataset.ppg_filter,
-        map_method=dataset.map_method,
-        simulated=dataset.simulated or bool(parent and parent.simulated),
-        provenance=describe_training(dataset, parts.train, parts.val, parent.provenance if parent else None),
-        training=training,
+def _data_digest(config: Config, dataset: Dataset) -> str:
+    """Stands for the content of the data set and of the fold table, wherever they lie."""
+    table = config["data"]["fold_table"]
+    if table is None:
+        return digest(dataset.manifest)
+    if not Path(table).is_file():
+        raise InputError(f"data.fold_table={table}: no such file.")
+    return digest([dataset.manifest, sha256_of(Path(table))])
+
+
+def _completed(config: Config, dataset: Dataset, folder: Path) -> Config:
+    """The settings as the run's config.yaml will hold them."""
+    config, replayed = config | {"out": str(folder)}, config.get(DATA_DIGEST)
+    config[DATA_DIGEST] = _data_digest(config, dataset)
+    if replayed not in (None, config[DATA_DIGEST]):
+        messages.warn(f"{dataset.path} is not the data that these settings were first trained on.")
+    own_last = folder / run_folder.LAST
+    continues_itself = config["ckpt_path"] and Path(config["ckpt_path"]).resolve() in (
+        folder.resolve(),
+        own_last.resolve(),
     )
+    if continues_itself and own_last.exists() and not config["overwrite"]:
+        config["ckpt_path"] = None  # a run does that by itself
+    return config
 
 
-def _train_classic(
-    config: dict[str, Any], dataset: Dataset, parts: Partition, folder: Path, begin: Callable[[], bool]
-) -> Predictor:
+def _train_classic(job: Job, folder: Path, begin: Callable[[], None]) -> _Trained:
     from bp_unet.classic.fit import fit_classic
     from bp_unet.classic.store import load_classic, save_classic
 
-    if config["init_from"]:
-        raise InputError(f"init_from is for networks; {config['model']['name']} is fitted from scratch.")
-    info, started = _describe(config, dataset, parts, None), time.perf_counter()
-    begin()
-    fit_classic(config["model"], dataset, parts.train, info, folder, config["seed"])
-    estimator = load_classic(folder / run_folder.CLASSIC)
-    estimator.info.training["seconds"] = round(time.perf_counter() - started, 1)
-    estimator.info.intervals = fit_intervals(Predictor(estimator), dataset, parts.val)
-    save_classic(estimator, folder / run_folder.CLASSIC)
-    return Predictor(estimator)
-
-
-def _train_network(
-    config: dict[str, Any], dataset: Dataset, parts: Partition, folder: Path, begin: Callable[[], bool]
-) -> Predictor | None:
-    model = config["model"]
-    network = networks.new_network(config)
-    parent = networks.inherit_weights(network, config) if config["init_from"] else None
-    info = replace(
-        _describe(config, dataset, parts, parent),
-        kind="calibrated" if network.readings else "wave",
-        readings=network.readings,
-        window_samples=model["window_samples"],
-        channels=["ppg", "ecg"] if model["ecg"] else ["ppg"],
-        parameters=sum(p.numel() for p in network.parameters()),
-    )
-    data = WaveData(dataset, parts, info, config)
-    trainer = fit.build_trainer(config, folder)
-    fit.fit_network(
-        trainer, WaveModule(network, info, config, data.val_subjects), data, folder, resume=begin()
-    )
-    if fit.launched_rank():
-        return None  # rank 0 finishes the run
-
-    curves = pd.read_csv(folder / run_folder.CURVES)
-    windows = int(curves.step.iloc[-1]) * config["data"]["batch_size"] * trainer.world_size
-    budget = {"epochs": len(curves), "windows": windows, "seconds": round(float(curves.seconds.sum()), 1)}
-
-    def finished(name: str) -> checkpoint.TorchNetwork:
-        weights, saved = checkpoint.load_network(folder / name, model["network"]["_target_"])
-        saved.training.update(budget)
-        backend = checkpoint.TorchNetwork(weights, saved)
-        saved.intervals = fit_intervals(Predictor(backend), dataset, parts.val)
-        return backend
-
-    best, last = finished(run_folder.BEST), folder / run_folder.LAST
-    checkpoint.save_network(best.module, best.info, model, folder / run_folder.BEST)
-    same = best.info.training["steps"] == curves.step.iloc[-1]
-    last_info = best.info if same else finished(run_folder.LAST).info
-    checkpoint.write_checkpoint(
-        checkpoint.read_checkpoint(last) | checkpoint.describe(last_info, model), last
-    )
-    return Predictor(best)
-
-
-def train(config: dict[str, Any], folder: Path, reuse: bool = False) -> dict[str, Any] | None:
-    """Train, or resume, and give result.json's content. With `reuse`, a finished run is no error."""
-    dataset = Dataset(Path(config["data"]["path"]))
-    config = {**config, "data_digest": _digest(dataset.manifest)}
-    resuming = run_folder.holds_this_run(folder, config)
-    if resuming and (result := run_folder.read_result(folder)):
-        if reuse:
-            return result
-        raise InputError(
-            f"{folder} already holds this run, finished. Choose another out=, or add overwrite=true."
+    config, started = job.config, time.perf_counter()
+    with tempfile.TemporaryDirectory() as scratch:
+        fit_classic(
+            config["model"], job.dataset, job.parts.train, job.describe(), Path(scratch), config["seed"]
         )
-    dataset.verify()
-    parts = partition(dataset, config["data"])
-    begun = False
+        estimator = load_classic(Path(scratch, run_folder.CLASSIC))
+    estimator.info.training["seconds"] = round(time.perf_counter() - started, 1)
+    estimator.info.intervals = fit_intervals(Predictor(estimator), job.dataset, job.parts.val)
+    begin()
+    save_classic(estimator, folder / run_folder.CLASSIC)
+    return _Trained(Predictor(estimator))
 
-    def begin() -> bool:
-        """Called once the settings have proved usable, so that a mistake costs no earlier run."""
-        nonlocal begun
-        begun = not resuming and not fit.launched_rank()
-        if begun:
-            run_folder.start(folder, config)
-        return resuming
 
-    try:
-        method = _train_classic if config["model"].get("classic") else _train_network
-        predictor = method(config, dataset, parts, folder, begin)
-    except InputError:
-        if begun and not (folder / run_folder.LAST).exists():  # nothing to resume, so leave nothing
-            run_folder.clear(folder)
-            if not any(folder.iterdir()):
-                folder.rmdir()
-        raise
-    if predictor is None:
-        return None
+def _train_by_recipe(job: Job, folder: Path, begin: Callable[[], None]) -> _Trained:
+    recipe, started = parts.build("recipe", job.config["recipe"]), time.perf_counter()
+    print(f"Training on the CPU, in 1 process, with {job.parts.train['identity'].nunique():,} subjects.")
+    fitted: Fitted = recipe(job)
+    fitted.info.training |= {"seconds": round(time.perf_counter() - started, 1), "finished": True}
+    begin()
+    checkpoint.save_network(fitted.network, fitted.info, fitted.model_config, folder / run_folder.BEST)
+    return _Trained(Predictor(checkpoint.TorchNetwork(fitted.network, fitted.info)), fitted.out_of_fold)
 
-    info = predictor.info
-    scored = parts.val if parts.held_out is None else parts.held_out
-    result = {
+
+def _train(job: Job, folder: RunFolder, log: RunLog) -> _Trained | None:
+    """None in every process but the first, which finishes the run."""
+
+    def begin() -> None:
+        folder.begin()
+        log.start()
+
+    if job.config["model"].get("classic") or job.config["recipe"]:
+        method = _train_by_recipe if job.config["recipe"] else _train_classic
+        return method(job, folder.path, begin) if is_first_process() else None
+    fit = NetworkFit(job, folder.path, folder.resuming, log.logger)
+    begin()
+    fit.run()
+    return _Trained(fit.finish()) if is_first_process() else None
+
+
+def _scores(job: Job, trained: _Trained) -> dict[str, Any]:
+    most, divided = job.config["data"]["max_val_windows"], job.parts
+    if divided.held_out is not None:
+        return {"scored_on": "fold", **score_windows(trained.predictor, job.dataset, divided.held_out, most)}
+    if trained.out_of_fold is not None:
+        windows, provenance = divided.train.loc[trained.out_of_fold.index], trained.predictor.info.provenance
+        return {"scored_on": "out_of_fold", **score_estimates(trained.out_of_fold, windows, provenance)}
+    return {"scored_on": "val", **score_windows(trained.predictor, job.dataset, divided.val, most)}
+
+
+def _result(job: Job, trained: _Trained) -> dict[str, Any]:
+    info = trained.predictor.info
+    return {
         "format_version": RESULT_FORMAT_VERSION,
         "model": info.name,
         "parameters": info.parameters,
         "simulated": info.simulated,
-        "leaky": dataset.split_by != "subject",
+        "leaky": job.dataset.split_by != "subject",
         "training": info.training,
-        "scored_on": "val" if parts.held_out is None else "fold",
-        **score_windows(predictor, dataset, scored, config["data"]["max_val_windows"]),
+        **_scores(job, trained),
+        "train_subjects": int(job.parts.train["identity"].nunique()),
     }
-    (folder / run_folder.FAILURE).unlink(missing_ok=True)
-    run_folder.write_text(folder / run_folder.RESULT, json.dumps(result, indent=1))
-    return result
+
+
+def is_dry_run(config: Config) -> bool:
+    return bool(config["trainer"].get("fast_dev_run"))
+
+
+def _dry_run(config: Config, dataset: Dataset) -> None:
+    """Lightning's fast_dev_run: a few steps, to see that nothing breaks. The run's folder is not touched."""
+    if config["model"].get("classic") or config["recipe"]:
+        raise InputError("trainer.fast_dev_run tries a Lightning fit, and this model is trained without one.")
+    with tempfile.TemporaryDirectory() as scratch, plain_failures():
+        folder = Path(scratch)
+        NetworkFit(
+            new_job(config, dataset, folder), folder, False, RunLog(config, folder, False).logger
+        ).run()
+    print("trainer.fast_dev_run went through. No model was saved.")
+
+
+def train_run(
+    config: Config, path: Path, typed: Collection[str] = (), reuse: bool = False
+) -> dict[str, Any] | None:
+    """Train, or resume, and give result.json's content. With `reuse`, a finished run is no error."""
+    dataset = Dataset(Path(config["data"]["path"]))
+    if is_dry_run(config):
+        _dry_run(config, dataset)
+        return None
+    with run_folder.held(path):
+        folder = RunFolder(path, _completed(config, dataset, path), typed)
+        if finished := folder.result:
+            if reuse:
+                return finished
+            raise InputError(
+                f"{path} already holds this run, finished. Choose another out=, raise trainer.max_epochs to "
+                "continue it, or add overwrite=true."
+            )
+        try:
+            with plain_failures(path), RunLog(folder.config, path, folder.resuming) as log:
+                job = new_job(folder.config, dataset, path)
+                if (trained := _train(job, folder, log)) is None:
+                    return None
+                result = _result(job, trained)
+                folder.finish(result)
+                log.final_scores(result)
+                return result
+        except Exception as error:
+            folder.give_up(error)
+            raise

@@ -1,4 +1,5 @@
 # L1 on the wave alone.
+_target_: bp_unet.training.losses.WaveLoss
 distance: l1
 pressure_weight: 0.0
 shape_weight: 0.0

@@ -1,4 +1,5 @@
 # L1 on the wave, on SBP, DBP and MAP, and one minus the correlation of the two waves.
+_target_: bp_unet.training.losses.WaveLoss
 distance: l1
 pressure_weight: 1.0
 shape_weight: 10.0

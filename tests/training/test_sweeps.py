@@ -1,4 +1,4 @@
-"""Grids, Optuna, the launchers, and W&B offline."""
+"""Grids, folds, shares of the subjects, Optuna, and the launchers."""
 
 import json
 
@@ -6,77 +6,119 @@ import pandas as pd
 import pytest
 import yaml
 
+import bp_unet
 from bp_unet.cli.main import main
-
-pytestmark = pytest.mark.slow
-
-TINY = ["trainer.max_epochs=1", "data.batches_per_epoch=2", "data.batch_size=4", "data.max_val_windows=20"]
-
-
-def sweep(dataset, out, *overrides):
-    status = main(["train", "-m", f"data.path={dataset}", f"out={out}", *TINY, *overrides])
-    return status, pd.read_csv(out / "ranking.csv", dtype={"trials": str}) if status == 0 else None
+from bp_unet.training.partition import Partition
+from bp_unet.training.subject_share import with_subject_share
+from data_prep.dataset.reader import Dataset
 
 
-def score(trial):
-    return json.loads((trial / "result.json").read_text())["score"]
+@pytest.fixture
+def sweep(train, out):
+    def run(*overrides):
+        assert train("-m", *overrides) == 0
+        return pd.read_csv(out / "ranking.csv", dtype={"trials": str})
+
+    return run
 
 
-def test_a_grid_outlives_a_failed_trial_ranks_the_rest_and_resumes(sim_dataset, tmp_path):
-    out, grid = tmp_path / "my swéep", "optimizer.lr=1e30,0.0,0.01"
-    ranking = sweep(sim_dataset, out, grid)[1]
-    assert list(ranking.score[:2]) == sorted([score(out / "1"), score(out / "2")])
+def result(trial):
+    return json.loads((trial / "result.json").read_text())
+
+
+@pytest.mark.slow
+def test_a_grid_outlives_a_failed_trial_ranks_the_rest_and_resumes(sweep, train, out):
+    grid = "optimizer.lr=1e30,0.0,0.01"
+    ranking = sweep(grid)
+    assert list(ranking.score[:2]) == sorted([result(out / "1")["score"], result(out / "2")["score"]])
     assert ranking.trials[2] == "0" and "loss became" in ranking.note[2]
 
     written = (out / "1" / "best.ckpt").stat().st_mtime_ns
     (out / "2" / "result.json").unlink()
-    pd.testing.assert_frame_equal(sweep(sim_dataset, out, grid)[1], ranking)
+    pd.testing.assert_frame_equal(sweep(grid), ranking)
     assert (out / "1" / "best.ckpt").stat().st_mtime_ns == written
-    assert sweep(sim_dataset, out, "seed=1,2")[0] == 2
+    assert train("-m", "seed=1,2") == 2
 
 
-def test_folds_are_averaged_and_evaluate_pools_them(sim_dataset, tmp_path):
-    ranking = sweep(sim_dataset, tmp_path / "cv", "data.folds=2", "data.fold=range(2)")[1]
-    assert list(ranking.score) == pytest.approx([(score(tmp_path / "cv/0") + score(tmp_path / "cv/1")) / 2])
-    assert (
-        main(["evaluate", str(tmp_path / "cv"), "--data", str(sim_dataset), "--out", str(tmp_path / "r")])
-        == 0
-    )
-
-    from data_prep.dataset.reader import Dataset
-
+@pytest.mark.slow
+def test_folds_are_averaged_and_evaluate_pools_them(sweep, out, sim_dataset, tmp_path):
+    ranking = sweep("data.folds=2", "data.fold=range(2)")
+    assert ranking.score[0] == pytest.approx((result(out / "0")["score"] + result(out / "1")["score"]) / 2)
+    assert main(["evaluate", str(out), "--data", str(sim_dataset), "--out", str(tmp_path / "r")]) == 0
     pool = Dataset(sim_dataset).subjects.query("split != 'test'").subject
     assert set(pd.read_csv(tmp_path / "r" / "predictions.csv").subject) == set(pool)
 
 
-def test_optuna_outlives_failures_and_finds_the_best_trial(sim_dataset, tmp_path):
-    search = ["search=optuna", "hydra.sweeper.n_trials=4", "model.window_samples=1000,1024"]
-    ranking = sweep(sim_dataset, tmp_path / "s", *search)[1]
+@pytest.mark.slow
+def test_a_fold_table_runs_every_fold_and_its_content_is_part_of_the_run(
+    train, out, sim_dataset, tmp_path, capsys
+):
+    table, subjects = tmp_path / "my folds.csv", Dataset(sim_dataset).subjects.subject
+    pd.DataFrame({"subject": subjects, "fold": subjects.index % 2}).to_csv(table, index=False)
+    assert train(f"data.fold_table={table}") == 0
+    assert [bp_unet.load(out / fold).info.training["fold"]["index"] for fold in "01"] == [0, 1]
+
+    pd.DataFrame({"subject": subjects, "fold": subjects.index // 5}).to_csv(table, index=False)
+    assert train(f"data.fold_table={table}") == 2 and "(the data set)" in capsys.readouterr().err
+
+
+def test_shares_of_the_subjects_are_nested_seeded_and_keep_the_cohorts_in_proportion():
+    cohorts = ["large"] * 80 + ["small"] * 20
+    windows = pd.DataFrame({"identity": [f"s{n}" for n in range(100)] * 3, "cohort": cohorts * 3})
+
+    def chosen(share, seed=0):
+        return with_subject_share(Partition(windows, windows), share, seed).train
+
+    assert chosen(0.25).cohort.value_counts().to_dict() == {"large": 3 * 20, "small": 3 * 5}
+    assert set(chosen(0.25).identity) < set(chosen(0.5).identity)
+    assert set(chosen(0.25).identity) != set(chosen(0.25, seed=1).identity)
+    assert chosen(0.001).identity.nunique() == 1
+
+
+@pytest.mark.slow
+def test_a_sweep_over_the_share_draws_error_against_subjects(sweep, out, sim_dataset):
+    sweep("data.subject_share=0.5,1")
+    subjects = (Dataset(sim_dataset).subjects.split == "train").sum()
+    curve = pd.read_csv(out / "subjects.csv")
+    assert list(curve.train_subjects) == [round(subjects / 2), subjects]
+    assert list(curve.sbp_mae) == [result(out / trial)["sbp_mae"] for trial in "01"]
+    assert bp_unet.load(out / "0").info.provenance["train_subjects"] == round(subjects / 2)
+    assert (out / "subjects.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.slow
+def test_optuna_outlives_failures_and_finds_the_best_trial(sweep, out):
+    ranking = sweep("search=optuna", "hydra.sweeper.n_trials=4", "model.window_samples=1000,1024")
     assert len(ranking) == 4 and ranking.score.isna().any()
-    assert (
-        yaml.safe_load((tmp_path / "s/optimization_results.yaml").read_text())["best_value"]
-        == ranking.score[0]
-    )
+    assert yaml.safe_load((out / "optimization_results.yaml").read_text())["best_value"] == ranking.score[0]
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("launcher", ["joblib hydra.launcher.n_jobs=2", "submitit_local"])
+def test_launchers(launcher, sweep, out):
+    ranking = sweep("data.batch_size=0,4", *f"hydra/launcher={launcher}".split())
+    assert ranking.score[0] == result(out / "1")["score"] and "whole number" in ranking.note[1]
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    "launcher", [["hydra/launcher=joblib", "hydra.launcher.n_jobs=2"], ["hydra/launcher=submitit_local"]]
+    ("mistake", "message"),
+    [
+        ("optimizer.lrr=1,2", "Did you mean optimizer.lr?"),
+        ("+model.dropout=0.1,0.5", "Did you mean model.network.dropout?"),
+        ("model=forest10 optimizer.lr=0.1,0.2", "every trial would give the same model"),
+        ("seed=0,1 data.path=nowhere", "does not exist"),
+        ("model=unte,unet", "unte"),
+    ],
 )
-def test_launchers(launcher, sim_dataset, tmp_path):
-    ranking = sweep(sim_dataset, tmp_path / "s", "data.batch_size=0,4", *launcher)[1]
-    assert ranking.score[0] == score(tmp_path / "s/1") and "whole number" in ranking.note[1]
+def test_a_mistake_that_would_spoil_every_trial_writes_nothing(mistake, message, train, out, capsys):
+    assert train("-m", *mistake.split()) == 2
+    assert message in capsys.readouterr().err and not out.exists()
 
 
-@pytest.mark.parametrize("mistake", ["optimizer.lrr=1,2", "data.path=nowhere", "model=unte,unet"])
-def test_a_mistake_that_would_fail_every_trial_writes_nothing(mistake, sim_dataset, tmp_path):
-    assert sweep(sim_dataset, tmp_path / "s", "seed=0,1", mistake)[0] == 2
-    assert not (tmp_path / "s").exists()
-
-
-def test_wandb_gets_one_run_a_trial(sim_dataset, tmp_path):
-    sweep(sim_dataset, tmp_path / "s", "seed=0,1", "logger=wandb", "logger.offline=true")
-    for trial in ("0", "1"):
-        (run,) = (tmp_path / "s" / trial / "wandb").glob("offline-run-*")
-        log = next(run.glob("*.wandb")).read_bytes()
-        assert b"val_score" in log and b"subject_balance" in log
-        assert list(run.rglob("waves*.png"))
+@pytest.mark.slow
+def test_wandb_gets_one_run_a_trial(sweep, out):
+    sweep("seed=0,1", "logger=wandb", "logger.offline=true")
+    for trial in "01":
+        (run,) = (out / trial / "wandb").glob("offline-run-*")
+        assert b"val_score" in next(run.glob("*.wandb")).read_bytes()

@@ -1,0 +1,1 @@
+"""Fitting a network with Lightning: the Trainer, its callbacks and logger, and the machine."""

@@ -1,0 +1,2 @@
+# No class: the rate follows optimizer.schedule and optimizer.warmup.
+{}

@@ -1,0 +1,93 @@
+"""WaveModule, WaveData and load_network in a user's own Lightning code."""
+
+import sys
+
+import numpy as np
+import pytest
+import pytorch_lightning as pl
+import torch
+from pytorch_lightning.callbacks import ModelCheckpoint
+
+import bp_unet
+from bp_unet import checkpoint
+from bp_unet.provenance import seen_subjects
+from bp_unet.training.api import load_network
+from bp_unet.training.datamodule import WaveData
+from bp_unet.training.module import WaveModule
+from data_prep.dataset.reader import Dataset
+
+pytestmark = pytest.mark.slow
+
+SMALL = ["data.batch_size=4", "data.batches_per_epoch=3", "data.max_val_windows=12"]
+
+
+def trainer(folder, **more):
+    quiet = {"logger": False, "enable_progress_bar": False, "enable_model_summary": False}
+    return pl.Trainer(**{"max_epochs": 1, "default_root_dir": folder, **quiet, **more})
+
+
+def test_a_users_trainer_gives_the_weights_of_the_command_and_a_whole_model(train, out, sim_dataset, weights):
+    assert train("optimizer=sgd") == 0
+    best = ModelCheckpoint(monitor="val_score")
+    trainer(out.parent, callbacks=[best], gradient_clip_val=2).fit(
+        WaveModule(["optimizer=sgd"]), WaveData(sim_dataset, SMALL)
+    )
+    path = out.parent / best.best_model_path
+    torch.testing.assert_close(weights(path), weights(out / "best.ckpt"))
+
+    info, dataset = bp_unet.load(path).info, Dataset(sim_dataset)
+    seen = seen_subjects(info.provenance, dataset, dataset.subjects.identity)
+    assert set(seen) == set(dataset.subjects.query("split != 'test'").identity) and info.is_finished
+
+    module, ppg = WaveModule.load_from_checkpoint(path).eval(), torch.randn(2, 1, 1024)
+    assert torch.equal(module(ppg), load_network(path)(ppg))
+    assert module.config["optimizer"]["_target_"] == "torch.optim.SGD"
+
+
+def test_batches_of_unknown_people_leave_no_claim_to_know_them(tmp_path):
+    rows = [{"ppg": torch.randn(1, 1024), "abp": 90 + torch.randn(1, 1024)} for _ in range(4)]
+    loader, module = (
+        torch.utils.data.DataLoader(rows, batch_size=2),
+        WaveModule.load_from_checkpoint("pretrained"),
+    )
+    assert module.info.provenance and module.info.intervals
+    fitter = trainer(tmp_path)
+    fitter.fit(module, loader, loader)
+    assert "val_loss" in fitter.callback_metrics
+    info = checkpoint.load_network(tmp_path / fitter.checkpoint_callback.best_model_path)[1]
+    assert not info.provenance and not info.intervals
+
+
+@pytest.mark.parametrize(
+    "loss",
+    [
+        {"_target_": "planted.Loss"},
+        {"_target_": "bp_unet.training.losses.WaveLoss", "distance": {"_target_": "planted.Loss"}},
+    ],
+)
+def test_loading_imports_nothing_that_a_checkpoint_names(loss, sim_run, tmp_path, monkeypatch):
+    (tmp_path / "planted.py").write_text("class Loss: pass")
+    monkeypatch.syspath_prepend(tmp_path)
+    content = checkpoint.read_checkpoint(sim_run / "best.ckpt")
+    content[checkpoint.KEY]["learning"]["loss"] = loss
+    checkpoint.write_checkpoint(content, tmp_path / "edited.ckpt")
+    with pytest.warns(UserWarning, match="the default stands in"):
+        WaveModule.load_from_checkpoint(tmp_path / "edited.ckpt")
+    assert "planted" not in sys.modules
+
+
+def test_a_setting_for_another_object_is_refused(sim_dataset):
+    with pytest.raises(bp_unet.InputError, match="Give it to WaveData"):
+        WaveModule(["data.batch_size=8"])
+    with pytest.raises(bp_unet.InputError, match="on your Trainer"):
+        WaveData(sim_dataset, ["trainer.max_epochs=2"])
+
+
+def test_a_calibrated_network_gives_the_same_wave_from_kept_features():
+    network = load_network("pretrained-calibrated")
+    backend = checkpoint.TorchNetwork(network, None)
+    inputs = {name: rows.numpy() for name, rows in network.example_inputs(2).items()}
+    each_reading = [backend.encode(inputs["cuff_ppg"][:, [slot]]) for slot in range(network.readings)]
+    kept = {"ppg": inputs["ppg"], "cuff_features": np.stack(each_reading, 1), "cuff": inputs["cuff"]}
+    assert backend.splits and not checkpoint.TorchNetwork(load_network("pretrained"), None).splits
+    np.testing.assert_allclose(backend.from_features(kept), backend(inputs), atol=1e-3)
