@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from data_prep.errors import InputError
 from data_prep.people import PERSON_FIELDS, is_unknown, parse_person, person_value
@@ -37,21 +38,21 @@ class PeopleTable:
     notes: list[str]
 
 
-def _numbers_or_text(table: Table, column: str) -> list[float] | list[str]:
-    """A column as numbers if every cell that is known holds one."""
+def _numbers_or_text(table: Table, column: str) -> list[float | str]:
+    """A column as numbers if every cell that is known holds one. In text, "none" is an answer."""
     cells = table.cells[column]
-    known = cells.where(~cells.map(is_unknown), "")
+    blanked = table.cells.assign(**{column: cells.where(~cells.map(is_unknown), "")})
     try:
-        return replace(table, cells=table.cells.assign(**{column: known})).numbers(column, True).tolist()
+        return replace(table, cells=blanked).numbers(column, allow_missing=True).tolist()
     except InputError:
-        return known.tolist()
+        return cells.tolist()
 
 
 def _in_our_unit(table: Table, column: str) -> list[float | str]:
     factors = _UNIT_FACTORS.get(column, {})
     words = name_words(table.headings[column])
     factor = next((factor for unit, factor in factors.items() if unit in words), 1.0)
-    values: list[float | str] = list(_numbers_or_text(table, column))
+    values = _numbers_or_text(table, column)
     for row, value in enumerate(values):
         with suppress(ValueError):  # text, which `person_value` judges
             values[row] = float(value) * factor
@@ -92,7 +93,7 @@ def read_people(path: Path) -> PeopleTable:
     facts, notes = facts_of_rows(table)
     for column in (column for column in table.headings if column not in ("subject", *PERSON_FIELDS)):
         for row, value in enumerate(_numbers_or_text(table, column)):
-            if not is_unknown(value):
+            if value != "" and not pd.isna(value):
                 facts[row][column] = value
     by_subject: dict[str, Facts] = {}
     for row, subject in enumerate(ids_of(table, "subject")):

@@ -20,7 +20,7 @@ def _copy_stretches(task: Task, stretches: Columns, rows: np.ndarray) -> tuple[l
     positions = []
     with writing_hdf5(task.shard) as file, task.shard.open("rb") as old:
         writer = ShardWriter(file)
-        for row in rows:
+        for row in rows.tolist():
             signals = {}
             for channel in CHANNELS:
                 if (byte := stretches[f"{channel}_byte"][row]) >= 0:

@@ -161,6 +161,15 @@ def test_short_recordings_are_kept_and_shorter_ones_still_count(labelled, write_
     assert np.isfinite(filtered.read(0)[0]).all()
 
 
+@pytest.mark.slow
+def test_inspect_draws_a_set_of_short_cuff_recordings(labelled, write_ppg, tmp_path, capsys):
+    write_ppg(tmp_path / "spot" / "ann" / "r.npz", 1, 3)
+    dataset = labelled(tmp_path / "spot", "subject,sbp,dbp", "ann,120,80")
+    assert main(["inspect", str(dataset.path), "--out", str(tmp_path / "pictures")]) == 0
+    assert "rests on little" in capsys.readouterr().out
+    assert (tmp_path / "pictures" / "windows.png").stat().st_size > 0
+
+
 def test_bad_ppg_is_rejected_and_keeps_its_label(labelled, write_ppg, tmp_path):
     ppg = write_ppg(tmp_path / "home" / "ann" / "r.npz", 0, 42).copy()
     ppg[1024:2048], ppg[3100:4200] = ppg[1024], np.nan
@@ -214,6 +223,7 @@ def test_what_cannot_be_settled_is_refused(clinic, table, refused, tmp_path, lin
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_cuff_and_arterial_cohorts_pool(
     prepared, clinic, make_source, write_npz, table, tmp_path, refused, capsys
 ):

@@ -42,7 +42,7 @@ def test_a_table_of_people_is_stored_and_shown(prepared, ward, table, capsys):
         "Patient;Age (years);Gender;Height (m);Weight (lb);arm/side;visits",
         "case0;54;f;1,60;141,1;left;2",
         "case1;540;M;;;;n/a",
-        "case2;;;;;right;",
+        "case2;;;;;none;",
         "case9;30;m;1,80;150;left;1",
         name="people.csv",
     )
@@ -51,7 +51,7 @@ def test_a_table_of_people_is_stored_and_shown(prepared, ward, table, capsys):
     assert stored.index.tolist() == ["ward/case0", "ward/case1", "ward/case2"]
     expected = [[54, 0, 160, 64, 25, 2], [NAN, 1, NAN, NAN, NAN, NAN], [NAN] * 6]
     np.testing.assert_allclose(stored.drop(columns="arm/side"), expected, atol=0.01)
-    assert stored["arm/side"].fillna("none").tolist() == ["left", "none", "right"]
+    assert stored["arm/side"].fillna("?").tolist() == ["left", "?", "none"]
     assert main(["inspect", str(dataset.path)]) == 0
     printed = capsys.readouterr().out
     for text in (

@@ -49,7 +49,7 @@ def number_readings(
             listed.append(placed[at])
 
     pressures = np.array([reading.pressures for _, reading in listed], np.float32).reshape(-1, 3)
-    table = {
+    table: dict[str, np.ndarray] = {
         "record": np.array([row for row, _ in listed], np.int32),
         "time_s": np.array([reading.time_s for _, reading in listed], np.float64),
         **dict(zip(("sbp", "dbp", "map"), pressures.T, strict=True)),

@@ -24,10 +24,6 @@ def _save(figure: Figure, title: str, path: Path) -> None:
 
 def _histograms(axes: Axes, kept: pd.DataFrame, column: str, by: str, step: float, label: str) -> None:
     kept = kept.dropna(subset=column)
-    if kept.empty:
-        axes.text(0.5, 0.5, "none: the labels are cuff readings", ha="center", transform=axes.transAxes)
-        axes.set(xlabel=label, xticks=[], yticks=[])
-        return
     bins = np.arange(kept[column].min() - step / 2, kept[column].max() + 1.5 * step, step)
     groups = kept.groupby(by, observed=True)[column]
     steps = [axes.stairs(100 * np.histogram(x, bins)[0] / len(x), bins, lw=1.4) for _, x in groups]
@@ -46,11 +42,15 @@ def _rejections(axes: Axes, windows: pd.DataFrame) -> None:
 
 def draw_dataset(windows: pd.DataFrame, title: str, path: Path) -> None:
     figure = Figure(figsize=(13, 7.5), layout="constrained")
-    axes = figure.subplot_mosaic([list(_PRESSURES), ["lag", "lag", "rejections"]])
     kept = windows[windows.reason == ""]
-    for name in _PRESSURES:
+    # Cuff readings give no lag, and often no MAP.
+    pressures = [name for name in _PRESSURES if kept[name].notna().any()]
+    beside_rejections = "lag" if kept.lag_s.notna().any() else "rejections"
+    axes = figure.subplot_mosaic([pressures, [beside_rejections] * (len(pressures) - 1) + ["rejections"]])
+    for name in pressures:
         _histograms(axes[name], kept, name, "split", 4, f"{name.upper()}, mmHg")
-    _histograms(axes["lag"], kept, "lag_s", "cohort", 2 / FS, "PPG after ABP, s")
+    if "lag" in axes:
+        _histograms(axes["lag"], kept, "lag_s", "cohort", 2 / FS, "PPG after ABP, s")
     _rejections(axes["rejections"], windows)
     _save(figure, title, path)
 
@@ -79,6 +79,8 @@ def draw_examples(examples: dict[str, np.ndarray], title: str, path: Path) -> No
     """A row for kept windows, then one for each reason."""
     groups = pd.DataFrame({name: list(column) for name, column in examples.items()}).groupby("reason")
     figure = Figure(figsize=(15, 0.9 + 1.3 * len(groups)), layout="constrained")
+    ever_valid = np.flatnonzero(np.isfinite(examples["ppg"]).any(axis=0))
+    longest_s = ever_valid.max(initial=round(FS)) / FS  # under a window, if all recordings are short
     grid = figure.subplots(len(groups), PER_REASON, squeeze=False)
     for row, (reason, group) in zip(grid, groups, strict=True):
         row[0].set_ylabel(str(reason or "kept").replace("_", "\n", 1), rotation=0, ha="right", va="center")
@@ -87,7 +89,7 @@ def draw_examples(examples: dict[str, np.ndarray], title: str, path: Path) -> No
         for axes, ppg, abp in zip(row, group.ppg, group.abp, strict=False):
             time_s = np.arange(len(ppg)) / FS
             axes.plot(time_s, abp, color=_ABP, lw=0.9)
-            axes.set_xlim(0, time_s[-1])
+            axes.set_xlim(0, longest_s)
             axes.ticklabel_format(useOffset=False)
             axes.tick_params(labelsize=8)
             if np.isnan(abp).all():
@@ -95,4 +97,5 @@ def draw_examples(examples: dict[str, np.ndarray], title: str, path: Path) -> No
             twin = axes.twinx()
             twin.plot(time_s, ppg, color=_PPG, lw=0.9)
             twin.set_yticks([])
-    _save(figure, f"{title}: PPG in blue, shifted ABP in orange (mmHg), over seconds", path)
+    shown = "PPG" if np.isnan(examples["abp"]).all() else "PPG in blue, shifted ABP in orange (mmHg),"
+    _save(figure, f"{title}: {shown} over seconds", path)
