@@ -42,14 +42,15 @@ def _summary(
 def score_estimates(
     estimates: pd.DataFrame, windows: pd.DataFrame, provenance: dict[str, Any]
 ) -> dict[str, Any]:
-    """As `score_windows`, for SBP, DBP and MAP at hand. A window that `estimates` lacks is unanswered."""
+    """As `score_windows`, for sbp, dbp and map at hand. A window that `estimates` lacks is unanswered.
+
+    Out-of-fold estimates bring their own folds' medians, as naive_sbp, naive_dbp and naive_map.
+    """
     scored = scorable_windows(windows)
-    estimate = estimates.reindex(scored.index)[list(PRESSURES)].to_numpy(dtype=float)
-    no_waves = np.full(len(scored), np.nan)
-    return {
-        "naive": MEDIAN_WORDS,
-        **_summary(scored, estimate, training_medians(provenance, scored), no_waves),
-    }
+    estimate = estimates.reindex(scored.index, columns=list(PRESSURES)).to_numpy(dtype=float)
+    brought = estimates.reindex(scored.index, columns=[f"naive_{name}" for name in PRESSURES]).to_numpy(float)
+    naive = np.where(np.isnan(brought), training_medians(provenance, scored), brought)
+    return {"naive": MEDIAN_WORDS, **_summary(scored, estimate, naive, np.full(len(scored), np.nan))}
 
 
 def score_windows(predictor: Predictor, dataset: Dataset, windows: pd.DataFrame, most: int) -> dict[str, Any]:
