@@ -1,101 +1,92 @@
-"""From the MODEL arguments to named models: sweeps are opened, and the folds of one setting pooled."""
+"""A candidate is a model under evaluation, with the windows that it answers for. Its folds count as one."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
-from bp_unet.inference.predictor import Predictor
-from bp_unet.loading import load, resolve_model
+import numpy as np
+import pandas as pd
+
+from bp_unet.evaluation.loading import name_apart
+from bp_unet.evaluation.sources import LoadedModel, Source
+from bp_unet.provenance import is_intact, seen_subjects
+from bp_unet.scoring.folds import fold_pool, held_out_windows
+from data_prep.dataset.reader import Dataset
 from data_prep.errors import InputError
 
-_STOCK_STEMS = ("best", "last")
 
-
-@dataclass
-class Member:
-    source: str
-    predictor: Predictor
+@dataclass(eq=False)
+class Candidate:
+    name: str
+    sources: Sequence[Source]  # one, or one for each fold
+    windows: pd.DataFrame  # rejected ones included. With folds, the column `fold` says which source answers
+    subjects: str  # in words, such as "split test"
+    cautions: set[str] = field(default_factory=set)
+    notes: list[str] = field(default_factory=list)
 
     @property
-    def fold(self) -> dict[str, Any] | None:
-        return self.predictor.info.training.get("fold")
+    def kind(self) -> str:
+        return self.sources[0].info().kind
+
+    @property
+    def pooled(self) -> bool:
+        return "fold" in self.windows
+
+    def shares(self, windows: pd.DataFrame) -> Iterator[tuple[Source, np.ndarray]]:
+        """Each source, with the mask of the `windows` that it answers for."""
+        fold = self.windows.loc[windows.index, "fold"].to_numpy() if self.pooled else np.zeros(len(windows))
+        for number, source in enumerate(self.sources):
+            yield source, fold == number
 
 
-@dataclass
-class Candidate:
-    """One row of the table: a model, or the folds of a cross-validation, each for its own subjects."""
-
-    name: str
-    members: list[Member]
-    pooled: bool = False
-
-
-def _is_model(path: Path) -> bool:
-    try:
-        resolve_model(path)
-    except InputError:
-        return False
-    return True
-
-
-def _trials(argument: str, notes: list[str]) -> list[str]:
-    """The runs in a sweep's folder; none if `argument` is anything else."""
-    path = Path(argument)
-    if not path.is_dir() or _is_model(path):
-        return []
-    inside = [entry for entry in path.iterdir() if entry.is_dir() and not entry.name.startswith(".")]
-    inside.sort(key=lambda entry: (len(entry.name), entry.name))
-    trials = [entry for entry in inside if _is_model(entry)]
-    notes += [
-        f"{entry} holds no model, and is left out." for entry in inside if trials and entry not in trials
-    ]
-    return list(map(str, trials))
-
-
-def _names(member: Member) -> list[str]:
-    """What a model may be called, from the shortest to the most telling."""
-    path = Path(member.source)
-    if not path.exists():
-        return [member.source]  # a built-in model
-    path = path.resolve() if path.name in ("", "..") else path.absolute()
-    short = path.name if path.is_dir() else path.stem
-    if short.isdigit():
-        short = f"{member.predictor.info.name}_{short}"
-    elif short in _STOCK_STEMS or path.name == "model.skops":
-        short = f"{path.parent.name}/{short}"
-    return [short, *("/".join(path.parts[-depth:]) for depth in (1, 2, 3))]
-
-
-def _name_apart(members: list[Member]) -> list[str]:
-    options = [_names(member) for member in members]
-    names = []
-    for own in options:
-        others = [other for other in options if other is not own and other[0] == own[0]]
-        distinct = (
-            name for at, name in enumerate(own) if all(name not in other[at : at + 1] for other in others)
+def single_candidate(name: str, source: Source, dataset: Dataset, split: str) -> Candidate:
+    windows = dataset.windows(split)
+    if windows.empty:
+        raise InputError(
+            f"{dataset.path} has no window in its {split} split. Prepare it with more subjects or with "
+            "--splits, or pass --split all if the model never saw these subjects."
         )
-        names.append(next(distinct, own[0]))
-    return names
+    return Candidate(name, [source], windows, f"split {split}", notes=list(source.notes))
 
 
-def load_members(arguments: list[str], notes: list[str]) -> list[Member]:
-    sources = [source for argument in arguments for source in _trials(argument, notes) or [argument]]
-    return [Member(source, load(source)) for source in dict.fromkeys(sources)]
+def _is_fold_of(model: LoadedModel, dataset: Dataset) -> bool:
+    """On any other data set than its own, a fold is a model like the rest."""
+    provenance = model.info().provenance
+    if not model.fold or not is_intact(provenance):
+        return False
+    if "records" in model.fold:
+        return not held_out_windows(dataset, model.fold).empty
+    return bool(seen_subjects(provenance, dataset, fold_pool(dataset)))
 
 
-def make_candidates(members: list[Member], poolable: list[bool]) -> list[Candidate]:
-    candidates: list[Candidate] = []
-    pools: dict[tuple[str, str], list[Candidate]] = {}
-    for member, name, pool in zip(members, _name_apart(members), poolable, strict=True):
-        if not (pool and member.fold):
-            candidates.append(Candidate(name, [member]))
+def _pooled_candidate(folds: list[LoadedModel], dataset: Dataset, split: str) -> Candidate:
+    stored = [model.fold or {} for model in folds]
+    held_out = [held_out_windows(dataset, fold).assign(fold=number) for number, fold in enumerate(stored)]
+    windows = pd.concat(held_out).sort_index()
+    if split != "all":
+        windows = windows[windows["split"] == split]
+
+    notes = [note for model in folds for note in model.notes]
+    count = stored[0]["count"] or len(fold_pool(dataset))
+    if len(folds) < count:
+        notes.append(f"only {len(folds)} of its {count} folds are here, so only their subjects are scored.")
+    return Candidate(f"{folds[0].info().name}_cv", folds, windows, "held-out folds", notes=notes)
+
+
+def make_candidates(models: list[LoadedModel], dataset: Dataset, split: str | None) -> list[Candidate]:
+    """The folds of one setting are pooled, unless the test split is asked for."""
+    singles: list[Candidate] = []
+    pools: dict[tuple[str, str], list[list[LoadedModel]]] = {}
+    for model, name in zip(models, name_apart(models), strict=True):
+        if split == "test" or not (model.fold and _is_fold_of(model, dataset)):
+            singles.append(single_candidate(name, model, dataset, split or "test"))
             continue
-        # A fold given twice, as a run and as its export, starts a second row.
-        alike = pools.setdefault((member.fold["group"], Path(member.source).suffix), [])
-        home = next((c for c in alike if all(m.fold != member.fold for m in c.members)), None)
-        if home is None:
-            home = Candidate(f"{member.predictor.info.name}_cv", [], pooled=True)
-            alike.append(home)
-            candidates.append(home)
-        home.members.append(member)
-    return candidates
+        # A fold that is given twice, as a run and as its export, starts a second pool.
+        alike = pools.setdefault((model.fold["group"], Path(model.label).suffix), [])
+        pool = next((pool for pool in alike if all(other.fold != model.fold for other in pool)), None)
+        if pool is None:
+            alike.append([model])
+        else:
+            pool.append(model)
+    pooled = [_pooled_candidate(pool, dataset, split or "all") for alike in pools.values() for pool in alike]
+    return singles + pooled

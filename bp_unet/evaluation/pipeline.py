@@ -1,173 +1,126 @@
-"""`evaluate` from its arguments to its files: who is scored on which subjects, under which protocol."""
+"""`evaluate`, step by step: load the candidates, guard them, plan each comparison, and carry it out."""
 
-import math
-from collections.abc import Callable
-from dataclasses import asdict, dataclass
-from pathlib import Path
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 
 import pandas as pd
 
 from bp_unet.evaluation import protocols
-from bp_unet.evaluation.candidates import Candidate, Member, load_members, make_candidates
-from bp_unet.evaluation.comparison import Comparison, Evaluation, drop_silent_models
-from bp_unet.evaluation.foreign.standalone import compare_tables
-from bp_unet.evaluation.guard import check_inputs, check_leakage
-from bp_unet.evaluation.outputs import write_outputs
-from bp_unet.evaluation.predictions_file import read_predictions
-from bp_unet.evaluation.running import Entry, Runner
-from bp_unet.provenance import is_intact, seen_subjects
-from bp_unet.scoring.folds import fold_identities, fold_pool
-from data_prep.atomic import atomic_folder
+from bp_unet.evaluation.candidates import Candidate, make_candidates
+from bp_unet.evaluation.comparison import Comparison, drop_silent_candidates
+from bp_unet.evaluation.foreign.tables import PredictionTable, standalone_comparisons, table_candidates
+from bp_unet.evaluation.groups import groups_by
+from bp_unet.evaluation.guard import guard
+from bp_unet.evaluation.options import Options
+from bp_unet.evaluation.protocols import Plan
+from bp_unet.evaluation.running import Report, Runner
+from bp_unet.evaluation.sources import LoadedModel
 from data_prep.dataset.reader import Dataset
-from data_prep.dataset.selection import kept
 from data_prep.errors import InputError
 
-_TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
-_MOST_NOISE_MMHG = 30
-Report = Callable[[float, float], None]
+
+@dataclass
+class Entrants:
+    """What the MODEL arguments came to."""
+
+    models: list[LoadedModel]
+    tables: list[PredictionTable]
+    trained_on: list[str] | None  # the user's list, for every entrant that stores no subjects itself
+    notes: list[str] = field(default_factory=list)
 
 
-@dataclass(frozen=True)
-class Options:
-    split: str | None = None  # None: test, or the held-out subjects for cross-validation folds
-    cuff_every_min: float | None = None
-    cuff_noise_mmhg: float = 0.0
-    allow_leakage: bool = False
-
-    def __post_init__(self) -> None:
-        if self.cuff_every_min is not None and not 0 < self.cuff_every_min < math.inf:
-            raise InputError(f"--cuff-every is {self.cuff_every_min:g}. Give a positive number of minutes.")
-        if not 0 <= self.cuff_noise_mmhg <= _MOST_NOISE_MMHG:
-            raise InputError(
-                f"--cuff-noise is {self.cuff_noise_mmhg:g}. Give from 0 to {_MOST_NOISE_MMHG} mmHg."
-            )
-        if self.cuff_noise_mmhg and self.cuff_every_min is None:
-            raise InputError(
-                "--cuff-noise is the error of cuff readings, and there are none. Add --cuff-every."
-            )
-
-
-def _is_own_fold(member: Member, dataset: Dataset) -> bool:
-    """On any other data set, a fold is a model like the rest."""
-    provenance = member.predictor.info.provenance
-    return bool(
-        member.fold and is_intact(provenance) and seen_subjects(provenance, dataset, fold_pool(dataset))
-    )
-
-
-def _split_windows(dataset: Dataset, split: str) -> pd.DataFrame:
-    windows = dataset.windows(split)
-    if windows.empty:
+def _check_request(entrants: Entrants, dataset: Dataset | None, options: Options) -> None:
+    if entrants.models and dataset is None:
         raise InputError(
-            f"{dataset.path} has no window in its {split} split. Prepare it with more subjects or with "
-            "--splits, or pass --split all if the model never saw these subjects."
+            f"{entrants.models[0].label} needs subjects to be scored on. Add --data DATASET, or give "
+            "predictions as .csv."
         )
-    return windows
-
-
-def _enter(candidate: Candidate, dataset: Dataset, options: Options) -> tuple[Entry, pd.DataFrame]:
-    """The candidate once it has passed the guard, and its windows, rejected ones included."""
-    split = options.split or ("all" if candidate.pooled else "test")
-    windows = _split_windows(dataset, split)
-    entry = Entry(candidate, [])
-    if candidate.pooled:
-        folds = [member.fold or {} for member in candidate.members]
-        entry.subjects = [
-            fold_identities(dataset, fold["count"], fold["index"], fold["seed"]) for fold in folds
-        ]
-        windows = windows[windows["identity"].isin([name for names in entry.subjects for name in names])]
-        if len(folds) < (count := folds[0]["count"] or len(fold_pool(dataset))):
-            entry.notes.append(
-                f"only {len(folds)} of its {count} folds are here, so only their subjects are scored."
-            )
-    else:
-        entry.subjects = [list(windows["identity"].unique())]
-    usable = kept(windows)
-    if usable.empty:
+    if dataset is None and (options.split or options.cuff_every_min):
         raise InputError(
-            f"{dataset.path} has no usable window for {candidate.name} in split {split}. "
-            "`bp-unet inspect` shows why windows were rejected; prepare more or cleaner recordings."
+            f"{entrants.tables[0].label} is scored as it stands. Drop --split and --cuff-every, or "
+            "add --data."
         )
-    for member, subjects in zip(candidate.members, entry.subjects, strict=True):
-        own = usable[usable["identity"].isin(subjects)]
-        cautions, notes = check_leakage(
-            member, dataset, own, bool(options.cuff_every_min), options.allow_leakage
-        )
-        entry.cautions |= cautions
-        entry.notes += notes
-    check_inputs(candidate.members[0], dataset, usable)
-    return entry, windows
+    if options.stress and not entrants.models:
+        raise InputError("--stress runs a model on a changed signal, which a table cannot do. Drop it.")
 
 
-def _compare_models(
-    arguments: list[str], dataset: Dataset, options: Options, notes: list[str], report: Report | None
+def _apply_subject_list(entrants: Entrants) -> None:
+    if entrants.trained_on is None:
+        return
+    unknown = [model for model in entrants.models if not model.info().provenance and model.trained_on is None]
+    if not unknown and not entrants.tables:
+        raise InputError(
+            "--trained-on is for other tools' models, and these know their own subjects. Drop it."
+        )
+    for model in unknown:
+        model.trained_on = entrants.trained_on
+
+
+def _with_equal_windows(candidates: list[Candidate]) -> Iterator[tuple[list[Candidate], pd.DataFrame]]:
+    """The candidates that can be ranked together, with their windows. Ordinary splits come before folds."""
+    groups: dict[bytes, list[Candidate]] = {}
+    for candidate in sorted(candidates, key=lambda candidate: candidate.pooled):
+        groups.setdefault(candidate.windows.index.to_numpy().tobytes(), []).append(candidate)
+    for group in groups.values():
+        yield group, group[-1].windows  # with the column `fold`, if any of them has folds
+
+
+def _guarded_plans(
+    dataset: Dataset, candidates: list[Candidate], windows: pd.DataFrame, options: Options
+) -> list[Plan]:
+    """The comparisons for one group of candidates."""
+    every_min = options.cuff_every_min
+    from_real = None if every_min else protocols.real_readings(dataset, candidates, windows)
+    for candidate in candidates:
+        guard(candidate, dataset, bool(every_min or from_real), options.allow_leakage)
+    if every_min:
+        return [protocols.cuff(dataset, candidates, windows, options)]
+
+    plans = []
+    if plain := [candidate for candidate in candidates if candidate.kind != "personal"]:
+        plans.append(protocols.uncalibrated(dataset, plain, windows))
+    if from_real:
+        plans.append(from_real)
+    elif personal := [candidate for candidate in candidates if candidate.kind == "personal"]:
+        plans.append(protocols.later_period(dataset, personal, windows))
+    return plans
+
+
+def _compare_on_dataset(
+    dataset: Dataset, candidates: list[Candidate], options: Options, report: Report | None
 ) -> list[Comparison]:
-    members = load_members(arguments, notes)
-    poolable = [options.split != "test" and _is_own_fold(member, dataset) for member in members]
-    groups: dict[tuple[bool, frozenset[str]], tuple[pd.DataFrame, list[Entry]]] = {}
-    for candidate in make_candidates(members, poolable):
-        entry, windows = _enter(candidate, dataset, options)
-        later_period = entry.kind == "personal" and options.cuff_every_min is None
-        groups.setdefault((later_period, frozenset(windows["identity"].unique())), (windows, []))[1].append(
-            entry
-        )
+    plans = [
+        plan
+        for group, windows in _with_equal_windows(candidates)
+        for plan in _guarded_plans(dataset, group, windows, options)
+    ]
+    # Before the slow part, so that a wrong column is refused at once.
+    stored = dataset.windows()[["record", "start_s"]]
+    groups = [groups_by(options.by, plan.scored.assign(**stored), dataset) for plan in plans]
     dataset.verify()
+    comparisons = Runner(dataset, options.stress, report).carry_out(plans)
+    for comparison, own in zip(comparisons, groups, strict=True):
+        comparison.groups = own
+    return comparisons
 
-    runner = Runner(
-        dataset, sum(len(kept(windows)) * len(entries) for windows, entries in groups.values()), report
-    )
-    comparisons = []
-    # The ordinary comparison comes first.
-    for (later_period, _), (windows, entries) in sorted(
-        groups.items(), key=lambda group: (group[0][0], group[1][1][0].candidate.pooled)
-    ):
-        if options.cuff_every_min is not None:
-            comparison = protocols.cuff(
-                runner, entries, windows, options.cuff_every_min, options.cuff_noise_mmhg
+
+def compare(
+    entrants: Entrants, dataset: Dataset | None, options: Options, report: Report | None = None
+) -> list[Comparison]:
+    """Every comparison that the entrants make. Remarks are added to `entrants.notes`."""
+    _check_request(entrants, dataset, options)
+    _apply_subject_list(entrants)
+    comparisons, standalone, notes = [], entrants.tables, entrants.notes
+    if dataset is not None:
+        candidates, standalone = make_candidates(entrants.models, dataset, options.split), []
+        for table in entrants.tables:
+            joined = table_candidates(table, dataset, options, entrants.trained_on, notes)
+            candidates += joined
+            standalone += [] if joined else [table]
+        if candidates:
+            comparisons = drop_silent_candidates(
+                _compare_on_dataset(dataset, candidates, options, report), notes
             )
-        else:
-            comparison = (protocols.later_period if later_period else protocols.uncalibrated)(
-                runner, entries, windows
-            )
-        subjects = "held-out folds" if entries[0].candidate.pooled else f"split {options.split or 'test'}"
-        comparison.title += f", on {dataset.path.resolve().name}, {subjects}"
-        comparisons.append(comparison)
-    return drop_silent_models(comparisons, notes)
-
-
-def evaluate(
-    arguments: list[str],
-    data: Path | None,
-    out: Path,
-    options: Options,
-    overwrite: bool = False,
-    report: Report | None = None,
-) -> dict[str, Any]:
-    """Score models and CSV files of predictions, write the results into `out`, and return the metrics."""
-    files = [Path(name) for name in dict.fromkeys(arguments) if name.lower().endswith(_TABLE_SUFFIXES)]
-    models = [name for name in arguments if not name.lower().endswith(_TABLE_SUFFIXES)]
-    if models and data is None:
-        raise InputError(
-            f"{models[0]} needs subjects to be scored on. Add --data DATASET, or give predictions as .csv."
-        )
-    if not models and (options.split or options.cuff_every_min):
-        raise InputError(
-            f"{files[0]} is scored as it stands. Drop --split and --cuff-every, which are for models."
-        )
-    if own := [file for file in files if file.resolve() == (out / "predictions.csv").resolve()]:
-        raise InputError(f"{own[0]} would be replaced by the results. Choose another --out.")
-    dataset = None if data is None else Dataset(data)
-    evaluation = Evaluation([], {"data": data and str(data), **asdict(options)})
-    with atomic_folder(out, overwrite) as folder:
-        tables = [read_predictions(file) for file in files]
-        if models and dataset:
-            evaluation.comparisons += _compare_models(models, dataset, options, evaluation.notes, report)
-        if files:
-            train = kept(dataset.windows("train")) if dataset else None
-            comparisons, notes = compare_tables(tables, ", ".join(file.name for file in files), train)
-            for row in (row for comparison in comparisons for row in comparison.rows):
-                row.cautions |= {"simulated"} if dataset and dataset.simulated else set()
-            evaluation.comparisons += comparisons
-            evaluation.notes += notes
-        return write_outputs(evaluation, folder)
+    if standalone:
+        comparisons += standalone_comparisons(standalone, dataset, options, entrants.trained_on, notes)
+    return comparisons

@@ -27,14 +27,14 @@ def is_cuff_labelled(windows: pd.DataFrame) -> np.ndarray:
     return reading_ids(windows) != ARTERIAL
 
 
-def _reading_codes(windows: pd.DataFrame) -> np.ndarray:
+def reading_codes(windows: pd.DataFrame) -> np.ndarray:
     """Numbers the references from 0. An arterial window has one of its own."""
     own = -1 - np.arange(len(windows))
     return pd.factorize(np.where(is_cuff_labelled(windows), reading_ids(windows), own))[0]
 
 
 def _recording_codes(windows: pd.DataFrame) -> np.ndarray:
-    return pd.factorize(_reading_codes(windows) * len(windows) + record_codes(windows))[0]
+    return pd.factorize(reading_codes(windows) * len(windows) + record_codes(windows))[0]
 
 
 def _is_middle_of_its_group(group: np.ndarray) -> np.ndarray:
@@ -66,7 +66,7 @@ def reading_weights(windows: pd.DataFrame) -> np.ndarray:
     """The weights under which each reading counts once, shared equally among its recordings."""
     if not is_cuff_labelled(windows).any():
         return np.ones(len(windows))
-    reading, weight = _reading_codes(windows), recording_weights(windows)
+    reading, weight = reading_codes(windows), recording_weights(windows)
     return weight / np.bincount(reading, weight)[reading]
 
 
@@ -74,7 +74,7 @@ def one_window_a_reading(windows: pd.DataFrame) -> np.ndarray:
     """A mask of each reading's middle window, and of every arterial one, for tests that take no weights."""
     if not is_cuff_labelled(windows).any():
         return np.ones(len(windows), bool)
-    return _is_middle_of_its_group(_reading_codes(windows))
+    return _is_middle_of_its_group(reading_codes(windows))
 
 
 def on_one_clock(dataset: "Dataset", windows: pd.DataFrame) -> pd.DataFrame:

@@ -34,7 +34,7 @@ class CuffSchedule:
     """Arrays have an entry for each of `windows`. Where `age_s` is NaN, the others mean nothing."""
 
     windows: pd.DataFrame  # in order of record and time
-    readings: pd.DataFrame  # rows of `windows`, holding the cuff's pressures
+    readings: pd.DataFrame  # rows of `windows`, holding the cuff's pressures; MAP is NaN if it gave none
     age_s: np.ndarray  # of the newest reading; NaN before the record's first
     given_away: np.ndarray  # whether the window is a reading, or overlaps one
     newest: np.ndarray  # the position in `readings` of the newest reading
@@ -46,7 +46,7 @@ class CuffSchedule:
 
     @property
     def held(self) -> np.ndarray:
-        """[windows, 3]: the newest reading, which is the naive answer with a cuff."""
+        """[windows, 3]: the newest reading, which is the naive answer with a cuff. Its MAP is never NaN."""
         return self.recent(1)[:, 0]
 
     def recent_positions(self, count: int) -> np.ndarray:
@@ -87,7 +87,7 @@ def possible_readings(windows: pd.DataFrame) -> pd.DataFrame:
     labelled = is_cuff_labelled(windows)
     keys = pd.DataFrame({"record": record_codes(windows), "reading": reading_ids(windows)})
     is_last = ~keys.duplicated(keep="last").to_numpy()
-    return with_map(windows[np.where(labelled, is_last, windows["stretch"] >= 0)])
+    return windows[np.where(labelled, is_last, windows["stretch"] >= 0)]
 
 
 def draw_readings(

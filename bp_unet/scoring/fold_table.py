@@ -1,6 +1,5 @@
 """A table of published folds: `fold`, with `subject`, `record` or both."""
 
-from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
@@ -8,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from data_prep.errors import InputError
-from data_prep.text.ids import SUBJECT_HEADINGS, ids_of
+from data_prep.text.ids import RECORD_HEADINGS, SUBJECT_HEADINGS, NameIndex, ids_of
 from data_prep.text.tables import Table, read_table
 
 NOT_LISTED = -1
@@ -22,29 +21,20 @@ class FoldTable:
     notes: list[str]
 
 
-def _spellings(record: str) -> set[str]:
-    """A record may be named with its folder and file ending, or without."""
-    path = PurePosixPath(record.replace("\\", "/"))
-    return {record, path.name, path.stem}
+def _without_ending(record: str) -> str:
+    return PurePosixPath(record.replace("\\", "/")).stem
 
 
 def _matches(table: Table, records: pd.DataFrame) -> list[list[int]]:
     """For each row of the table, the positions of the records that it names."""
-    by_subject, by_record = defaultdict(set), defaultdict(set)
-    for at, (identity, subject, record) in enumerate(records[["identity", "subject", "record"]].to_numpy()):
-        for name in (identity, subject):
-            by_subject[name].add(at)
-        for name in _spellings(record):
-            by_record[name].add(at)
-
-    def named_record(name: str) -> set[int]:
-        return by_record.get(name) or set().union(*(by_record.get(other, ()) for other in _spellings(name)))
-
     columns = []
     if "subject" in table:
-        columns.append([by_subject.get(name, set()) for name in ids_of(table, "subject")])
+        by_subject = NameIndex(records[["identity", "subject"]].to_numpy().tolist())
+        columns.append([set(by_subject.find(name)) for name in ids_of(table, "subject")])
     if "record" in table:
-        columns.append([named_record(name) for name in ids_of(table, "record")])
+        by_record = NameIndex([name, PurePosixPath(name).name] for name in records["record"])
+        names = ids_of(table, "record")
+        columns.append([set(by_record.find(name) or by_record.find(_without_ending(name))) for name in names])
     return [sorted(set.intersection(*named)) for named in zip(*columns, strict=True)]
 
 
@@ -72,9 +62,7 @@ def _notes(table: Table, column: str, unmatched: np.ndarray, fold: np.ndarray) -
 
 def read_fold_table(path: Path, records: pd.DataFrame) -> FoldTable:
     """Join the table at `path` to `Dataset.records`. All records of one subject must be in one fold."""
-    table = read_table(
-        path, ["fold"], {"subject": SUBJECT_HEADINGS, "record": ("recording", "file", "filename")}
-    )
+    table = read_table(path, ["fold"], {"subject": SUBJECT_HEADINGS, "record": RECORD_HEADINGS})
     column = next((name for name in ("record", "subject") if name in table), None)
     if column is None:
         raise InputError(

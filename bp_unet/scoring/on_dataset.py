@@ -47,6 +47,18 @@ def window_lengths(dataset: Dataset, windows: pd.DataFrame) -> np.ndarray:
     return np.minimum(dataset.window_samples, stretch_samples - windows["offset"].to_numpy())
 
 
+def read_windows(
+    dataset: Dataset, windows: pd.DataFrame, channels: Sequence[str], read: Read | None = None
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Positions among the kept `windows`, and their signals [windows, channels, samples], in batches."""
+    read = read or dataset.read
+    columns = {name: windows[name].to_numpy() for name in ("stretch", "offset")}
+    columns |= {"samples": window_lengths(dataset, windows), "position": np.arange(len(windows))}
+    for batch in _batches(columns):
+        places = zip(*(batch[name].tolist() for name in ("stretch", "offset", "samples")), strict=True)
+        yield batch["position"], np.stack([read(s, at, at + length, channels) for s, at, length in places])
+
+
 def _take(columns: Columns, rows: np.ndarray) -> Columns:
     return {name: values[rows] for name, values in columns.items()}
 
@@ -117,7 +129,11 @@ class _EngineOnDataset:
             abp, ppg, *ecg = np.stack([self.read(s, at, at + length, self.channels) for s, at in places], 1)
             window = slice(before, before + scored)
             person = batch["person"][rows] if self.engine.info.person else None
-            yield rows, Frames(ppg, ecg[0] if ecg else None, window, batch["end_s"][rows], person), abp[:, window]
+            yield (
+                rows,
+                Frames(ppg, ecg[0] if ecg else None, window, batch["end_s"][rows], person),
+                abp[:, window],
+            )
 
     def anchors(self, readings: Columns) -> list[Anchor]:
         anchors: list[Anchor | None] = []

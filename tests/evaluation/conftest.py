@@ -8,11 +8,12 @@ import pandas as pd
 import pytest
 
 from bp_unet.cli.main import main
-from bp_unet.evaluation import candidates, outputs
+from bp_unet.evaluation import loading, outputs
 from bp_unet.inference.predictor import Predictor
 from bp_unet.model_info import ModelInfo
 from bp_unet.provenance import describe_training
 from data_prep.dataset.reader import Dataset
+from data_prep.signals.pressure import window_pressures
 from data_prep.simulate import simulate_record
 
 SPLITS = ["train"] * 4 + ["val"] * 2 + ["test"] * 5
@@ -50,24 +51,40 @@ def prepared(tmp_path):
     return lambda source, *settings: prepare(source, tmp_path / "again", *settings)
 
 
+@pytest.fixture(scope="session")
+def make_dataset(tmp_path_factory):
+    """Prepares signals at 125 Hz, given by "subject" or by "subject/record"."""
+
+    def make(records, *settings):
+        folder = tmp_path_factory.mktemp("made")
+        for name, signals in records.items():
+            path = folder / "cohort" / (name if "/" in name else f"{name}/{name}")
+            path.parent.mkdir(parents=True, exist_ok=True)
+            np.savez(path, **signals, fs=125)
+        return prepare(folder / "cohort", folder / "dataset", *settings)
+
+    return make
+
+
 class Sine:
-    """Answers `sbp` over 70 whatever the PPG."""
+    """Answers `sbp` over 70 at the PPG's rate. With `sbp=None`, it repeats its newest cuff reading."""
 
     def __init__(self, info, sbp):
         self.info, self.sbp = info, sbp
 
     def __call__(self, inputs):
-        wave = (self.sbp + 70) / 2 + (self.sbp - 70) / 2 * np.sin(
-            np.arange(self.info.window_samples) * np.pi / 32
-        )
-        return np.broadcast_to(wave, inputs["ppg"].shape).astype(np.float32)
+        sbp, dbp = (self.sbp, 70) if self.sbp else (inputs["cuff"][:, :1, :1], inputs["cuff"][:, :1, 1:2])
+        hz = np.nan_to_num(window_pressures(inputs["ppg"][:, 0], 125)[:, 3], nan=75)[:, None, None] / 60
+        # Clipped a little, so that its peaks are exact wherever the samples fall.
+        beats = np.clip(1.002 * np.sin(2 * np.pi * hz * np.arange(self.info.window_samples) / 125), -1, 1)
+        return ((sbp + dbp) / 2 + (sbp - dbp) / 2 * beats).astype(np.float32)
 
 
 @pytest.fixture
 def add_model(ward, monkeypatch):
     """Registers a model, by default one trained on `ward`, under a name that `evaluate` accepts."""
     models = {}
-    monkeypatch.setattr(candidates, "load", models.__getitem__)
+    monkeypatch.setattr(loading, "load", models.__getitem__)
 
     def add(name, sbp=130, data=ward, without=(), backend=Sine, **fields):
         train, val = (

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from bp_unet.evaluation.baselines.without_ppg import without_ppg
+from bp_unet.evaluation.baselines.cuff_without_ppg import cuff_without_ppg
 from bp_unet.scoring.cuff_schedule import draw_schedule, schedule_of
 
 
@@ -44,17 +44,7 @@ def test_a_window_that_overlaps_a_reading_is_not_scored(run, add_model, prepared
 
 
 def test_a_calibrated_model_is_told_nothing_of_the_window_it_answers(run, add_model):
-    class Parrot:
-        """Repeats its newest reading."""
-
-        def __init__(self, info, _):
-            self.info = info
-
-        def __call__(self, inputs):
-            sbp, dbp = inputs["cuff"][:, :1, :1], inputs["cuff"][:, :1, 1:2]
-            return (sbp + dbp) / 2 + (sbp - dbp) / 2 * np.sin(np.arange(1024) * np.pi / 32)
-
-    add_model("parrot", backend=Parrot, kind="calibrated", readings=1)
+    add_model("parrot", sbp=None, kind="calibrated", readings=1)
     sbp = run("parrot", "--cuff-every", "1").rows.groupby("model").sbp.agg(list)
     assert sbp["parrot"] == approx(sbp["held_reading"], abs=0.01)
 
@@ -83,7 +73,7 @@ def estimate_without_ppg(scored, train):
     return (
         scored.iloc[rows],
         history.held[rows, 0],
-        without_ppg(scored, history, rows, train, draw, 600).pressures[:, 0],
+        cuff_without_ppg(history, train, draw, 600).pressures[:, 0],
     )
 
 

@@ -33,9 +33,20 @@ def test_scores_beside_the_training_median(run, add_model, ward):
     assert sum(coverage["left_out"].values()) == len(ward.windows("test")) - len(test)
 
 
+class Stretched:
+    """Gives the PPG itself, from 70 mmHg up."""
+
+    def __init__(self, info, _):
+        self.info = info
+
+    def __call__(self, inputs):
+        ppg = inputs["ppg"]
+        return 70 + 50 * (ppg - ppg.min(axis=2, keepdims=True)) / np.ptp(ppg, axis=2, keepdims=True)
+
+
 def test_window_lengths_differ_yet_the_windows_are_the_same(run, add_model):
     for samples in (256, 1024, 2048):
-        add_model(f"w{samples}", window_samples=samples)
+        add_model(f"w{samples}", backend=Stretched, window_samples=samples)
     result = run("w256", "w1024", "w2048")
     assert (result.rows.groupby(["record", "start_s"]).size() == 4).all()
     assert result.rows.reason.isna().all()

@@ -203,7 +203,8 @@ def test_wave_scores_and_examples():
     waves.add(np.arange(4), estimate, reference, np.full(4, 100))
     flat_line_mae = 20 * 2 / np.pi
     expected = {"mae": (36 + flat_line_mae) / 4, "rmse": ((926 + 200) / 4) ** 0.5, "r": 0.75, "r_median": 1}
-    assert waves.summary() == approx(expected, rel=1e-3)
+    expected |= {"shape_mae": flat_line_mae / 4}
+    assert {key: waves.summary()[key] for key in expected} == approx(expected, rel=1e-3)
     assert {rank: example.position for rank, example in waves.examples().items()} == {
         "best": 0,
         "median": 1,

@@ -70,8 +70,15 @@ def test_bhs(within, grade):
 
 @pytest.mark.parametrize(("mae", "grade"), [(5, "A"), (5.1, "B"), (6, "B"), (7, "C"), (7.1, "D")])
 def test_ieee_1708(mae, grade):
-    assert verdict("ieee_1708", [[mae, -mae]] * 45) == grade
-    assert verdict("ieee_1708", [[mae, -mae]] * 44) == "too few subjects"
+    assert verdict("ieee_1708", [[mae, -mae]] * 85) == grade
+    assert verdict("ieee_1708", [[mae, -mae]] * 84) == "too few subjects"
+
+
+@pytest.mark.parametrize(
+    ("errors", "grade"), [([6, 4], "A"), ([11, -1], "B"), ([5.5, 5.5], "D"), ([-6.5, -6.5], "D")]
+)
+def test_ieee_1708_limits_the_bias_too(errors, grade):
+    assert verdict("ieee_1708", [errors] * 85) == grade
 
 
 def test_corrected_sd():
@@ -83,18 +90,24 @@ def test_corrected_sd():
 @pytest.mark.parametrize(
     ("errors", "expected"),
     [
-        ([[6, 6]] * 30, "pass"),
-        ([[6.1, 6.1]] * 30, "fail"),
-        ([[9.8] * 9, [-9.8] * 9] * 15, "pass"),
-        (
-            [[9.9] * 9, [-9.9] * 9] * 15,
-            "fail",
-        ),  # the plain SD is 9.92, the corrected 9.9 sqrt(30 / 29) = 10.07
-        ([[0, 0]] * 29, "too few subjects"),
+        ([[5, 7] * 5] * 30, "pass"),
+        ([[5.1, 7.1] * 5] * 30, "fail"),
+        ([[9.9] * 9, [-9.9] * 9] * 139, "pass"),
+        # The plain SD is 9.992, and the corrected one 9.99 sqrt(278 / 277) = 10.008.
+        ([[9.99] * 9, [-9.99] * 9] * 139, "fail"),
+        ([[1] * 1000, [-1] * 1000] * 138, "too few subjects"),  # each subject is worth one measurement
+        ([[-1, 1] * 4] * 34, "too few subjects"),  # 272 measurements
+        ([[-1, 1] * 50] * 29, "too few subjects"),
     ],
 )
 def test_iso_81060_3_accuracy(errors, expected):
     assert verdict("iso_81060_3_accuracy", errors) == expected
+
+
+def test_independent_measurements_by_hand():
+    # Mean squares are 16 between and 2 within, so the variances are 7 and 2, and ICC is 7 / 9.
+    found = iso_81060_3.accuracy(np.array([0.0, 2, 4, 6]), np.array([0, 0, 1, 1]))
+    assert found["independent_measurements"] == approx(4 / (1 + 7 / 9))
 
 
 def test_change_tracking_by_hand():

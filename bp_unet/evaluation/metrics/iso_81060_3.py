@@ -2,7 +2,9 @@
 
 Accuracy. A monitor gives many errors for each subject, and these are alike, so their plain SD understates
 the spread between people. A one-way analysis of variance splits the variance into a part between subjects
-and a part within them. The corrected SD is the root of their sum.
+and a part within them. The corrected SD is the root of their sum. For the same reason, n errors at r a
+subject are worth only n / (1 + (r - 1) ICC) independent ones, where ICC is the share of the variance that
+lies between subjects. The standard asks for a least number of those.
 
 Changes. For two moments of one record, the estimated change is compared with the true one. Their difference
 is taken as a percentage of the larger of the two, so a missed change and an invented one both cost 100 %.
@@ -17,12 +19,15 @@ import pandas as pd
 from bp_unet.evaluation.metrics.standards import MIN_SUBJECTS, at_most, judged, pass_if, sample_sd
 
 MAX_BIAS_MMHG, MAX_CORRECTED_SD_MMHG = 6, 10
+MIN_INDEPENDENT = 278
 LEAST_CHANGE_MMHG = {"sbp": 15, "dbp": 10, "map": 12}  # smaller changes are not judged
 MAX_MEDIAN_PERCENT, MAX_P85_PERCENT = 25, 50
 
 # This project's choices: how far apart two moments may lie, and how many pairs are drawn.
 CHANGE_WITHIN_S = 1800
 MAX_PAIRS, LEAST_PAIRS_A_SUBJECT = 1_000_000, 100
+
+_NO_VARIANCE_MMHG2 = 1e-12  # what rounding leaves of equal errors
 
 
 def variance_parts(error: np.ndarray, subject: np.ndarray) -> tuple[float, float]:
@@ -39,12 +44,22 @@ def variance_parts(error: np.ndarray, subject: np.ndarray) -> tuple[float, float
     return max(mean_square_between - mean_square_within, 0) / repeats, mean_square_within
 
 
+def independent_measurements(subject: np.ndarray, between: float, within: float) -> float:
+    counts = np.bincount(subject).astype(float)
+    repeats = (counts**2).sum() / len(subject)  # r, as the average error meets it: long records weigh more
+    icc = between / (between + within) if between > _NO_VARIANCE_MMHG2 else 0.0
+    return float(len(subject) / (1 + (repeats - 1) * icc))
+
+
 def accuracy(error: np.ndarray, subject: np.ndarray) -> dict[str, Any]:
     between, within = variance_parts(error, subject)
     bias, corrected_sd = float(error.mean()), float(np.sqrt(between + within))
     met = at_most(abs(bias), MAX_BIAS_MMHG) and at_most(corrected_sd, MAX_CORRECTED_SD_MMHG)
-    enough = subject.max() + 1 >= MIN_SUBJECTS["iso_81060_3"]
-    return judged(pass_if(met), enough, me=bias, corrected_sd=corrected_sd)
+    independent = independent_measurements(subject, between, within)
+    enough = subject.max() + 1 >= MIN_SUBJECTS["iso_81060_3"] and at_most(MIN_INDEPENDENT, independent)
+    return judged(
+        pass_if(met), enough, me=bias, corrected_sd=corrected_sd, independent_measurements=independent
+    )
 
 
 def _partners(record: np.ndarray, start_s: np.ndarray) -> np.ndarray:

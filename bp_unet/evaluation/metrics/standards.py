@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 from scipy.special import ndtr
 
 TOO_FEW = "too few subjects"
-MIN_SUBJECTS = {"iso_81060_2": 85, "bhs": 85, "ieee_1708": 45, "iso_81060_3": 30}
+MIN_SUBJECTS = {"iso_81060_2": 85, "bhs": 85, "ieee_1708": 85, "iso_81060_3": 30}
 
 # ISO 81060-2. Criterion 1 limits the errors of single pairs, and criterion 2 the subjects' mean errors.
 MIN_PAIRS = 255
@@ -22,7 +22,7 @@ TOLERABLE_MMHG, TOLERABLE_SHARE = 10, 0.85
 BHS_SIZES_MMHG = (5, 10, 15)
 BHS_GRADES = {"A": (60, 85, 95), "B": (50, 75, 90), "C": (40, 65, 85)}
 
-# IEEE 1708: the largest MAE for each grade.
+# IEEE 1708, with its 2019 amendment: the largest MAE for each grade. Each also needs MAX_BIAS_MMHG.
 IEEE_GRADES_MMHG = {"A": 5, "B": 6, "C": 7}
 
 _SLACK = 1e-9  # 128.3 - 123.3 is not quite 5 in binary, yet is on the limit
@@ -81,9 +81,10 @@ def _bhs(error: np.ndarray, weight: np.ndarray, subjects: int) -> dict[str, Any]
 
 
 def _ieee_1708(error: np.ndarray, weight: np.ndarray, subjects: int) -> dict[str, Any]:
-    mae = float(np.average(abs(error), weights=weight))
+    mae, bias = (float(np.average(values, weights=weight)) for values in (abs(error), error))
     earned = [grade for grade, most in IEEE_GRADES_MMHG.items() if at_most(mae, most)]
-    return judged(min(earned, default="D"), subjects >= MIN_SUBJECTS["ieee_1708"], mae=mae)
+    grade = min(earned, default="D") if at_most(abs(bias), MAX_BIAS_MMHG) else "D"
+    return judged(grade, subjects >= MIN_SUBJECTS["ieee_1708"], mae=mae, me=bias)
 
 
 def cuff_standards(error: np.ndarray, subject: np.ndarray, weight: np.ndarray) -> dict[str, dict[str, Any]]:

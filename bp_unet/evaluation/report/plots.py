@@ -11,28 +11,34 @@ from matplotlib.colors import LinearSegmentedColormap, LogNorm
 from matplotlib.figure import Figure
 
 from bp_unet.evaluation.metrics.waves import WaveExample
+from bp_unet.evaluation.report.timeline import Timeline
+from bp_unet.model_info import PRESSURES
 from bp_unet.pages.render import COLOURS
 
 _MODEL, _NAIVE, _OTHER, _INK = (COLOURS[role] for role in ("model", "naive", "other", "ink"))
 _DENSITY = LinearSegmentedColormap.from_list("density", ["#b5d4ee", _MODEL, "#082a47"])
 _MOST_DOTS = 1500
+_PANEL_INCHES, _WIDE_INCHES = (3.5, 2.8), (9.5, 2.9)
+_MOST_MARKERS = 150  # on a line through time
 
 
 @dataclass(frozen=True)
 class Panel:
     description: str
     png_base64: str
+    wide: bool = False
 
 
 class Painter:
     """Draws panels, each stamped with `mark` so that a copied picture keeps its caution."""
 
     def __init__(self, mark: str) -> None:
-        self._figure = Figure(figsize=(3.5, 2.8), dpi=170)
+        self._figure = Figure(dpi=170)
         self._figure.text(0.01, 0.012, mark, color=COLOURS["alarm"], fontsize=7)
 
-    def _start(self, title: str, x_label: str, y_label: str) -> Axes:
-        axes = self._figure.add_axes((0.17, 0.2, 0.8, 0.69))
+    def _start(self, title: str, x_label: str, y_label: str, wide: bool = False) -> Axes:
+        self._figure.set_size_inches(_WIDE_INCHES if wide else _PANEL_INCHES)
+        axes = self._figure.add_axes((0.065, 0.2, 0.92, 0.69) if wide else (0.17, 0.2, 0.8, 0.69))
         axes.spines[["top", "right"]].set_visible(False)
         axes.tick_params(labelsize=8)
         axes.locator_params(nbins=6)
@@ -41,7 +47,7 @@ class Painter:
         axes.set_ylabel(y_label, fontsize=8.5)
         return axes
 
-    def _finish(self, axes: Axes, legend: bool = False) -> Panel:
+    def _finish(self, axes: Axes, legend: bool = False, wide: bool = False) -> Panel:
         if legend:
             low, high = axes.get_ylim()
             axes.set_ylim(low, high + 0.2 * (high - low))
@@ -58,7 +64,7 @@ class Painter:
         self._figure.savefig(png, format="png", metadata={"Software": None})
         description = f"{axes.get_title('left')}: {axes.get_ylabel()} against {axes.get_xlabel()}"
         axes.remove()
-        return Panel(description, base64.b64encode(png.getvalue()).decode())
+        return Panel(description, base64.b64encode(png.getvalue()).decode(), wide)
 
     @staticmethod
     def _cloud(axes: Axes, x: np.ndarray, y: np.ndarray) -> None:
@@ -115,6 +121,47 @@ class Painter:
         axes.plot(naive_mae[order], ".", color=_NAIVE, markersize=size, label="naive answer")
         axes.set_xticks([])
         axes.set_ylim(bottom=0)
+        return self._finish(axes, legend=True)
+
+    def through_time(self, title: str, timeline: Timeline, pressures: tuple[str, str]) -> Panel:
+        y_label = f"{' and '.join(pressures).upper()}, mmHg"
+        axes = self._start(title, "time, minutes", y_label, wide=True)
+        columns = [PRESSURES.index(name) for name in pressures]
+        style = ".-" if len(timeline.minutes) <= _MOST_MARKERS else "-"
+        for label, values, colour in (
+            ("reference", timeline.reference, _INK),
+            ("estimate", timeline.estimate, _MODEL),
+        ):
+            lines = axes.plot(
+                timeline.minutes, values[:, columns], style, color=colour, linewidth=0.8, markersize=3
+            )
+            lines[0].set_label(label)
+        if len(timeline.readings):
+            dots = axes.plot(
+                timeline.reading_minutes, timeline.readings[:, columns], "o", color=_OTHER, markersize=4
+            )
+            dots[0].set_label("cuff reading")
+        return self._finish(axes, legend=True, wide=True)
+
+    def _unit_square(self, title: str, x_label: str, y_label: str) -> Axes:
+        axes = self._start(title, x_label, y_label)
+        axes.plot([0, 1], [0, 1], color=_INK, linewidth=0.6, linestyle=":")
+        axes.set(xlim=(-0.03, 1.03), ylim=(-0.03, 1.03), yticks=np.linspace(0, 1, 6))
+        return axes
+
+    def roc(self, series: dict[str, dict[str, Any]]) -> Panel:
+        """`series` holds the `low_pressure` scores of the model and of its naive answer."""
+        axes = self._unit_square("ROC, with its area", "1 - specificity", "sensitivity")
+        for (name, low), colour in zip(series.items(), (_MODEL, _NAIVE), strict=True):
+            false_share = np.linspace(0, 1, len(low["roc"]))
+            axes.plot([0, *false_share], [0, *low["roc"]], color=colour, label=f"{name} {low['auroc']:.2f}")
+        return self._finish(axes, legend=True)
+
+    def reliability(self, series: dict[str, dict[str, Any]]) -> Panel:
+        axes = self._unit_square("Reliability", "stated probability", "share that was low")
+        for (name, low), colour in zip(series.items(), (_MODEL, _NAIVE), strict=True):
+            tenths = low["by_tenth_of_probability"]
+            axes.plot(tenths["p_low"], tenths["observed"], "o-", color=colour, markersize=4, label=name)
         return self._finish(axes, legend=True)
 
     def wave(self, title: str, example: WaveExample, fs: float) -> Panel:

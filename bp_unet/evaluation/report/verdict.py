@@ -7,7 +7,7 @@ from bp_unet.evaluation.metrics.scorer import ALIKE, BETTER, WORSE
 from bp_unet.evaluation.metrics.standards import TOO_FEW
 from bp_unet.model_info import PRESSURES
 
-_MOST_MODELS = 6
+_MOST_CANDIDATES = 6
 _OPPOSITE = {BETTER: WORSE, WORSE: BETTER}
 _PHRASES = {BETTER: "is better than", WORSE: "is worse than", ALIKE: "cannot be told apart from"}
 
@@ -16,11 +16,13 @@ def _listed(words: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
-def ranked_models(metrics: dict[str, Any], comparison: dict[str, Any]) -> list[str]:
-    """The comparison's models without its baselines, by the sum of their MAEs."""
+def ranked_candidates(metrics: dict[str, Any], comparison: dict[str, Any]) -> list[str]:
+    """The comparison's candidates without its baselines, by the sum of their MAEs."""
     models = metrics["models"]
     names = [name for name in comparison["models"] if models[name]["kind"] != "baseline"]
-    return sorted(names, key=lambda name: sum(models[name][pressure]["mae"] for pressure in PRESSURES))
+    return sorted(
+        names, key=lambda name: sum(models[name][pressure]["mae"] for pressure in comparison["pressures"])
+    )
 
 
 def standing(comparison: dict[str, Any], name: str, other: str, quantity: str) -> str:
@@ -33,13 +35,16 @@ def standing(comparison: dict[str, Any], name: str, other: str, quantity: str) -
 def _against(comparison: dict[str, Any], name: str, other: str) -> str:
     clauses: list[str] = []
     for verdict, phrase in _PHRASES.items():
-        if won := [p.upper() for p in PRESSURES if standing(comparison, name, other, p) == verdict]:
+        if won := [
+            p.upper() for p in comparison["pressures"] if standing(comparison, name, other, p) == verdict
+        ]:
             clauses.append(f"{phrase} {'it' if clauses else other} on {_listed(won)}")
     return f"{name} {', and '.join(clauses)}."
 
 
-def _maes(scores: dict[str, Any]) -> str:
-    return " / ".join(f"{scores[pressure]['mae']:.1f}" for pressure in PRESSURES)
+def _maes(errors: list[dict[str, Any]]) -> str:
+    """Of the pressures that have a reference."""
+    return " / ".join(f"{each['mae']:.1f}" for each in errors if each["mae"] is not None)
 
 
 def _criteria_met(scores: dict[str, Any]) -> list[bool]:
@@ -58,14 +63,13 @@ def _on_standards(name: str, models: dict[str, Any]) -> str:
 
 
 def verdict(metrics: dict[str, Any], comparison: dict[str, Any]) -> list[str]:
-    """The first sentence is the headline: the best model against its naive answer."""
-    models, ranked = metrics["models"], ranked_models(metrics, comparison)
-    best, shown = ranked[0], ranked[:_MOST_MODELS]
+    """The first sentence is the headline: the best candidate against its naive answer."""
+    models, ranked = metrics["models"], ranked_candidates(metrics, comparison)
+    best, shown = ranked[0], ranked[:_MOST_CANDIDATES]
     naive = models[best]["baseline"]
-    errors = (
-        f"Its mean absolute error in SBP / DBP / MAP is {_maes(models[best])} mmHg, "
-        f"against {_maes(models[naive])}."
-    )
+    names = " / ".join(comparison["pressures"]).upper()
+    own, theirs = (_maes([models[name][p] for p in PRESSURES]) for name in (best, naive))
+    errors = f"Its mean absolute error in {names} is {own} mmHg, against {theirs}."
     if standing(comparison, best, naive, "sbp") == TOO_FEW:
         sentences = [
             f"Too few subjects ({comparison['subjects']}) to tell whether {best} beats {naive}.",
@@ -88,7 +92,7 @@ def remarks(metrics: dict[str, Any]) -> list[str]:
         lines += [f"{name}: {note}" for note in scores["notes"]]
         if refused := scores["coverage"]["refused"]:
             count = sum(refused.values())
-            own = " / ".join(f"{scores[pressure]['answered_only']['mae']:.1f}" for pressure in PRESSURES)
+            own = _maes([scores[pressure]["answered_only"] for pressure in PRESSURES])
             lines.append(
                 f"{name}: no estimate for {count:,} of {count + scores['coverage']['answered']:,} "
                 f"scored windows (mostly: {next(iter(refused))}); {scores['baseline']} answers for it there. "
