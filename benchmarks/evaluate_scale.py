@@ -1,4 +1,7 @@
-"""A million windows scored and reported, inference aside, against one minute and 2 GB. Simulated numbers."""
+"""A million windows scored and reported, inference aside, against one minute and 2 GB. Simulated numbers.
+
+python benchmarks/evaluate_scale.py [SUBJECTS]
+"""
 
 import resource
 import sys
@@ -11,20 +14,22 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from bp_unet.evaluation.api import evaluate
 from bp_unet.evaluation.comparison import Answers, Comparison, Evaluation, median_by_cohort
+from bp_unet.evaluation.metrics.summary import summarise
 from bp_unet.evaluation.metrics.waves import WaveScores
 from bp_unet.evaluation.outputs import write_outputs
-from bp_unet.evaluation.pipeline import Options, evaluate
 from data_prep.text.tables import write_csv
 
-WINDOWS, SUBJECTS, BATCH = 1_000_000, 500, 2000
+WINDOWS, BATCH = 1_000_000, 2000
+SUBJECTS = int(sys.argv[1]) if len(sys.argv) > 1 else 20_000
 TARGET_S, TARGET_BYTES = 60, 2e9
 PRESSURES = ["sbp", "dbp", "map"]
 
 
 def simulated_windows() -> tuple[pd.DataFrame, np.ndarray]:
     rng = np.random.default_rng(0)
-    subject, turn = np.divmod(np.arange(WINDOWS), WINDOWS // SUBJECTS)
+    subject, turn = np.divmod(np.arange(WINDOWS), -(-WINDOWS // SUBJECTS))
     level = rng.normal(0, 1, (SUBJECTS, 1))[subject] + rng.normal(0, 0.5, (WINDOWS, 1))
     reference = np.array([120, 62, 82]) + level * [14, 6, 9]
     estimate = reference + rng.normal(0, 6, (SUBJECTS, 3))[subject] + rng.normal(0, 3, (WINDOWS, 3))
@@ -44,7 +49,8 @@ def network(folder: Path) -> None:
     model = Answers("network", "wave", estimate, low=estimate - 12, high=estimate + 12, waves=waves)
     model.cautions.add("simulated")
     model.fall_back_on(naive)
-    write_outputs(Evaluation([Comparison("uncalibrated", "Simulated", windows, {}, [model])]), folder)
+    evaluation = Evaluation([Comparison("uncalibrated", "Simulated", windows, {}, [model])])
+    write_outputs(evaluation, summarise(evaluation), folder)
 
 
 def write_tool_file(folder: Path) -> None:
@@ -55,7 +61,7 @@ def write_tool_file(folder: Path) -> None:
 
 
 def tool_file(folder: Path) -> None:
-    evaluate([str(folder / "tool.csv")], None, folder / "scores", Options())
+    evaluate(folder / "tool.csv", out=folder / "scores")
 
 
 def measure(job, folder: Path) -> tuple[float, float, int]:
@@ -66,7 +72,7 @@ def measure(job, folder: Path) -> tuple[float, float, int]:
 
 
 def main() -> None:
-    print(f"{WINDOWS:,} simulated windows of {SUBJECTS} subjects. Each ratio's target is under 1.")
+    print(f"{WINDOWS:,} simulated windows of {SUBJECTS:,} subjects. Each ratio's target is under 1.")
     jobs = {
         "a network, with waves and intervals": network,
         "": write_tool_file,

@@ -1,6 +1,6 @@
 """`evaluate --stress`: a candidate's errors when the PPG has passed through another sensor's electronics.
 
-A sample of the scored windows is read again under each change, and so is the PPG at every cuff reading. The
+A random sample of the scored windows is read again under each change, as is the PPG at each cuff reading. The
 quality rules then judge the changed signal, as they would in `predict`. A refused window counts as the naive
 answer in the errors, and is left out of how far the estimate moved.
 """
@@ -22,7 +22,7 @@ from bp_unet.scoring.cuff_labels import reading_weights
 from bp_unet.scoring.errors import Unanswered, error_sums, is_answered, pooled
 from bp_unet.scoring.on_dataset import Read, read_windows
 from data_prep.dataset.reader import Dataset
-from data_prep.dataset.selection import kept, sample_evenly
+from data_prep.dataset.selection import kept
 from data_prep.errors import InputError
 from data_prep.quality.ppg import ppg_reasons
 
@@ -52,7 +52,8 @@ class StressTest:
                 f"filter={dataset.ppg_filter}. Prepare it with filter=none."
             )
         self.dataset, self.terms = dataset, terms
-        self.windows = sample_evenly(kept(scored), MAX_WINDOWS)
+        usable = kept(scored)
+        self.windows = usable.sample(min(len(usable), MAX_WINDOWS), random_state=0).sort_index()
         self._positions = scored.index.get_indexer(self.windows.index)
         self._with_run_in = lru_cache(_REMEMBERED_FRAMES)(partial(_with_run_in, dataset))
 

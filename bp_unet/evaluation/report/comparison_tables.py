@@ -112,7 +112,9 @@ def stress(metrics: Json, comparison: Json) -> TextTable:
         for under in scores.get("stress", {}).values()
     ]
     header = ["model", "the PPG", *headings(pressures), "SBP moved", "answered"]
-    title = "Under other sensors: MAE and its ratio, and how far SBP moved and its mean shift, in mmHg"
+    title = (
+        "Under other sensors, on a sample: MAE and its ratio; how far SBP moved and its mean shift, in mmHg"
+    )
     return TextTable(title, header, rows, left=2)
 
 
