@@ -21,7 +21,7 @@ def drive(stream: Stream, events: Iterable[Block | Reading], name: str) -> Itera
             stream.take_reading(event)
         else:
             yield from stream.feed_gap(max(0.0, event.start_s - stream.time_s))
-            yield from stream.feed(event.ppg, event.ecg)
+            yield from stream.feed(event.ppg, event.ecg, event.acc)
     yield from stream.feed_end()
 
     if stream.time_s < SHORTEST_S:

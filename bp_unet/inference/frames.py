@@ -6,8 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from bp_unet.inference.whole_beats import most_whole_beats
+
 OVERLAP_S = 0.5  # a cross-fade; it costs 7 % more windows at the default length
-_MATCH_S = 1.0
+MATCH_S = 1.0  # how much of a signal's end is compared with its earlier beats
+VERY_SHORT_S = 4.0  # of shorter signal, every whole beat is repeated, and not only the last ones
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,7 @@ def fade_in(samples: int) -> np.ndarray:
 def _repeat_period(signal: np.ndarray, fs: float) -> int:
     """How far back the signal best resembles its own end: a whole number of beats."""
     slope = np.diff(signal)
-    ending = slope[-min(round(_MATCH_S * fs), len(slope) // 3) :]
+    ending = slope[-min(round(MATCH_S * fs), len(slope) // 3) :]
     earlier = sliding_window_view(slope[: len(slope) * 2 // 3], len(ending))
     likeness = earlier @ ending / (np.linalg.norm(earlier, axis=1) + 1e-30)
     return len(slope) - len(ending) - int(likeness.argmax())
@@ -61,7 +64,8 @@ def fit_length(signals: np.ndarray, samples: int, fs: float) -> np.ndarray:
     length = signals.shape[1]
     if length >= samples:
         return signals[:, length - samples :]
-    period = _repeat_period(signals[0], fs)
+    period = most_whole_beats(signals[0], fs) if length < VERY_SHORT_S * fs else 0
+    period = period or _repeat_period(signals[0], fs)
     laps, phase = np.divmod(np.arange(samples - length), period)
     drift = signals[:, [-1]] - signals[:, [-1 - period]]
     repeats = signals[:, length - period + phase] + drift * (laps + 1)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bp_unet.inference.doubt import LOW_MAP_MMHG
 from bp_unet.model_info import PRESSURES
 from data_prep.errors import InputError
 
@@ -16,13 +17,12 @@ MAX_PAUSE_MINUTES = 2  # without an estimate, inside an episode
 MIN_MINUTES = 30  # with an estimate, for a mean of the day or the night
 MIN_SURGE_MINUTES = 10  # the same, for the lowest hour and for the morning
 MORNING_MINUTES = 120
-P_LOW_MAP_MMHG = 65.0  # what `p_low` is the probability of
 LOW_PROBABILITY = 0.3
 
 
 @dataclass(frozen=True)
 class Rules:
-    low_map: float = P_LOW_MAP_MMHG
+    low_map: float = LOW_MAP_MMHG
     high_sbp: float = 160.0
     sustained_minutes: float = 5.0
     night: tuple[time, time] = (time(22), time(6))
@@ -35,9 +35,9 @@ class Rules:
                 raise InputError(f"--{flag} is {getattr(self, name):g}. Give a number above 0.")
         if not 0 < self.low_probability < 1:
             raise InputError(f"--low-probability is {self.low_probability:g}. Give a number between 0 and 1.")
-        if self.low_probability != LOW_PROBABILITY and self.low_map != P_LOW_MAP_MMHG:
+        if self.low_probability != LOW_PROBABILITY and self.low_map != LOW_MAP_MMHG:
             raise InputError(
-                f"--low-probability is for MAP under {P_LOW_MAP_MMHG:g}. Leave it or --low-map out."
+                f"--low-probability is for MAP under {LOW_MAP_MMHG:g}. Leave it or --low-map out."
             )
         if self.night[0] == self.night[1]:
             raise InputError("--night starts when it ends. Give two times, such as 22:00-06:00.")
@@ -52,7 +52,7 @@ def by_minute(table: pd.DataFrame) -> pd.DataFrame:
 
 def uses_p_low(minutes: pd.DataFrame, rules: Rules) -> bool:
     """Estimates lean toward the middle, so MAP itself misses most low pressure, and p_low is preferred."""
-    return rules.low_map == P_LOW_MAP_MMHG and len(minutes) > 0 and bool(minutes["p_low"].notna().all())
+    return rules.low_map == LOW_MAP_MMHG and len(minutes) > 0 and bool(minutes["p_low"].notna().all())
 
 
 def find_episodes(minutes: pd.DataFrame, rules: Rules) -> list[dict[str, Any]]:

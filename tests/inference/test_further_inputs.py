@@ -25,6 +25,18 @@ def test_acceleration_reaches_the_quality_rules_on_the_clock_of_the_ppg(stretche
         stretcher().predict(ppg, 50, acc=acc.T)
 
 
+@pytest.mark.slow
+def test_a_swinging_arm_is_refused_from_python_and_by_the_command(predict, pulse):
+    swing = np.sqrt(2) * np.sin(2 * np.pi * 2.7 * np.arange(1000) / 50)
+    table = pd.DataFrame({"ppg": pulse(20, 50), "acc_x": swing, "acc_y": 0.0, "acc_z": 1.0})
+    predictor = bp_unet.load("model.onnx")
+    assert predictor.predict(table.ppg, 50).table.ok.all()
+    assert set(predictor.predict(table.ppg, 50, acc=table.iloc[:, 1:]).table.reason) == {"ppg_motion"}
+    table.to_csv("arm.csv", index=False)
+    assert predict("arm.csv", "--out", "out") == 0
+    assert set(pd.read_csv("out/pressure.csv").reason) == {"ppg_motion"}
+
+
 def test_the_person_reaches_the_network_in_its_order_with_nan_for_the_unknown(stretcher, pulse):
     predictor = stretcher(person=["sex", "bmi", "age"])
     result = predictor.predict(pulse(9, 50), 50, person={"height_cm": 200, "weight_kg": 100, "sex": "m"})

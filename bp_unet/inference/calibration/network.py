@@ -9,7 +9,7 @@ from bp_unet.inference.calibration.base import Anchor
 from bp_unet.inference.frames import Frames, fit_length
 from bp_unet.inference.measuring import RawEstimates, measure_network
 
-_UNUSED_SLOT = (120, 80, NO_READING_AGE_S)  # the pressures are placeholders
+UNUSED_SLOT = (120, 80, NO_READING_AGE_S)  # the pressures are placeholders
 
 
 class NetworkCalibration:
@@ -66,7 +66,7 @@ class NetworkCalibration:
         """What was seen at each slot's reading, and its SBP, DBP and age. Both are [frames, slots, ...]."""
         slots = self._network.info.readings
         seen = np.repeat(filler[:, None], slots, axis=1)
-        cuff = np.tile(np.array(_UNUSED_SLOT, np.float32), (len(known), slots, 1))
+        cuff = np.tile(np.array(UNUSED_SLOT, np.float32), (len(known), slots, 1))
         for count in np.unique(known[known > 0]):
             rows = known == count
             for slot in range(slots):
