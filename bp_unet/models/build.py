@@ -7,17 +7,21 @@ from typing import Any
 from torch import nn
 
 from bp_unet.models.calibrated import CalibratedNetwork
+from bp_unet.models.change import ChangeNetwork
 from bp_unet.models.corrected import CorrectedNetwork
 from bp_unet.models.unet import UNet
 from bp_unet.models.wave_network import WaveNetwork
 from data_prep.errors import InputError
 from data_prep.people import PERSON_FIELDS
-from data_prep.settings_rules import FLAG, check, list_of
+from data_prep.settings_rules import FLAG, check, list_of, one_of
 
 FS = 125.0
 TRUST_VARIABLE = "BP_UNET_NETWORKS"
-MODEL_KEYS = ("adapted",)  # in no YAML: `experiment=adapt` adds it to the config that it stores
-_RULES = {"person": list_of(*PERSON_FIELDS), "adapted": FLAG}
+# Keys that not every YAML has. `experiment=adapt` adds the first to the config that it stores.
+MODEL_KEYS = ("adapted", "head")
+HEADS = {"change": ChangeNetwork, "blend": CalibratedNetwork}  # of a network that takes cuff readings
+FORMAT_1_HEAD = "blend"  # a config from then names none
+_RULES = {"person": list_of(*PERSON_FIELDS), "adapted": FLAG, "head": one_of(*HEADS)}
 
 
 def _architecture(target: str, trusted: bool) -> type[nn.Module]:
@@ -55,9 +59,10 @@ def build_network(config: dict[str, Any], trusted: bool = False) -> WaveNetwork:
             raise InputError(
                 "a calibrated network is a unet or unet_lstm on PPG and its derivatives, without ECG."
             )
-        return CalibratedNetwork(
-            architecture(in_channels=3, **arguments), FS, config["window_samples"], readings
-        )
+        head = HEADS[config.get("head", FORMAT_1_HEAD)]
+        return head(architecture(in_channels=3, **arguments), FS, config["window_samples"], readings)
+    if "head" in config:
+        raise InputError("model.head is for a network that takes cuff readings. Use model=calibrated.")
 
     def body(in_channels: int) -> nn.Module:
         return architecture(in_channels=in_channels, **arguments)

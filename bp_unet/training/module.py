@@ -20,7 +20,6 @@ from bp_unet.training import networks
 from bp_unet.training.datamodule import WaveData
 from bp_unet.training.fitting import optimizer
 from bp_unet.training.fitting.failures import DIVERGED
-from bp_unet.training.fitting.optimizer import rate_factor  # noqa: F401  (its earlier home)
 from bp_unet.training.job import with_network
 from bp_unet.training.losses import WaveLoss
 from bp_unet.training.settings import Config, parts

@@ -8,3 +8,4 @@ low_rate_share: 0.0
 cuff_noise_mmhg: 0.0
 gain_jump_share: 0.0
 personal_level: 0.0
+filter_share: 0.0

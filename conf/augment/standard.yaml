@@ -2,6 +2,7 @@
 stretch: 0.1  # log of the change in speed
 equalise_db: 1.5  # random smooth gain across the pulse's harmonics
 phase_rad: 0.0  # the same for phase, as a sensor's own filters give
+filter_share: 0.5  # of windows, put through a random high-pass and low-pass, as many sensors are
 noise: 0.03  # white, over the PPG's SD
 wander: 0.3  # slow baseline movement, over the PPG's SD
 quantise_share: 0.1  # of windows, rounded to 5 to 8 bits

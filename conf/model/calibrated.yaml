@@ -4,6 +4,7 @@ window_samples: 1024
 derivatives: true
 ecg: false
 readings: 5
+head: change  # moves only as far as the pulse has changed; `blend` may also drift toward the average
 network:
   _target_: bp_unet.models.unet.UNet
   widths: [16, 32, 32, 48]

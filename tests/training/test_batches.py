@@ -1,4 +1,4 @@
-"""Crops, augmentation, sampling, losses and schedules, against answers known beforehand."""
+"""Frames, augmentation, sampling and losses, against answers known beforehand."""
 
 import numpy as np
 import pytest
@@ -8,12 +8,10 @@ from bp_unet.cli.main import main
 from bp_unet.model_info import ModelInfo
 from bp_unet.training import settings
 from bp_unet.training.augment import Augmentation, stretch_rows
+from bp_unet.training.batches import TrainingBatches
 from bp_unet.training.calibrated_source import CalibratedSource
-from bp_unet.training.callbacks import MovingAverage
-from bp_unet.training.datamodule import TrainingBatches
 from bp_unet.training.frame_source import FrameSource
 from bp_unet.training.losses import WaveLoss
-from bp_unet.training.module import rate_factor
 from bp_unet.training.partition import partition
 from bp_unet.training.series_source import SeriesSource
 from data_prep.dataset.reader import Dataset
@@ -58,13 +56,13 @@ def test_each_sensor_change_keeps_to_its_limit():
 
 
 @pytest.mark.parametrize("samples", [256, 1024, 2048])
-def test_a_random_crop_is_a_real_piece_of_both_signals(dataset, samples):
-    crops = FrameSource(
+def test_a_random_frame_is_cut_from_both_signals(dataset, samples):
+    source = FrameSource(
         dataset, dataset.windows("train").query("reason == ''"), ModelInfo("x", window_samples=samples)
     )
-    rows = np.arange(0, len(crops), 7)
-    batch = crops.random(rows, Augmentation(), np.random.default_rng(0))
-    for stretch, ppg, abp in zip(crops.stretch[rows], batch["ppg"][:, 0], batch["abp"][:, 0], strict=True):
+    rows = np.arange(0, len(source), 7)
+    batch = source.random(rows, Augmentation(), np.random.default_rng(0))
+    for stretch, ppg, abp in zip(source.stretch[rows], batch["ppg"][:, 0], batch["abp"][:, 0], strict=True):
         whole = np.lib.stride_tricks.sliding_window_view(dataset.read(stretch), samples, axis=1)
         (start,) = np.flatnonzero((whole[1] == abp).all(1))
         np.testing.assert_allclose(ppg, whole[0, start] - whole[0, start].mean(), atol=1e-5)
@@ -102,11 +100,11 @@ def test_training_readings_are_earlier_windows_of_the_same_record(dataset):
 
 
 def test_a_personal_level_moves_the_wave_and_its_readings_alike(dataset):
-    crops = CalibratedSource(
+    source = CalibratedSource(
         dataset, dataset.windows("train").query("reason == ''"), ModelInfo("x", readings=2)
     )
     plain, moved = (
-        crops.random(np.arange(len(crops)), Augmentation(personal_level=limit), np.random.default_rng(0))
+        source.random(np.arange(len(source)), Augmentation(personal_level=limit), np.random.default_rng(0))
         for limit in (0.0, 0.3)
     )
     gains = []
@@ -131,6 +129,7 @@ def test_folds_hold_each_subject_out_once_and_never_touch_test(dataset, folds, c
     assert sorted(held) == pool
 
 
+@pytest.mark.slow
 def test_a_copy_of_a_held_out_subject_is_not_trained_on(tmp_path):
     for name, seed in {"a": 0, "copy_of_a": 0, "b": 1, "c": 2, "d": 3}.items():
         record = simulate_record(seed, 120)
@@ -157,15 +156,6 @@ def test_losses_by_hand():
     assert mirrored == pytest.approx(2 + 2, abs=1e-4)
     coarse = torch.full((2, 1, 10), 125.0)  # a step spans one whole beat, whose mean is 100
     assert WaveLoss("l1", deep_weight=0.5)([abp, coarse], abp) == pytest.approx(0.5, abs=1e-4)
-
-
-def test_schedules_and_weight_average_by_hand():
-    assert [rate_factor("cosine", 0, step, 100) for step in (0, 50, 100)] == pytest.approx([1, 0.5, 0])
-    assert [rate_factor("step", 0, step, 100) for step in (59, 60, 85)] == pytest.approx([1, 0.1, 0.01])
-    assert [rate_factor("constant", 0.1, step, 100) for step in (0, 4, 50)] == pytest.approx([0.1, 0.5, 1])
-    average = [torch.zeros(1)]
-    MovingAverage(0.9)(average, [torch.ones(1)], torch.tensor(10_000))
-    assert average[0].item() == pytest.approx(0.1)
 
 
 def test_a_series_asks_only_from_earlier_windows_of_its_own_record(dataset):

@@ -1,3 +1,0 @@
-"""The earlier home of MovingAverage."""
-
-from bp_unet.training.fitting.optimizer import MovingAverage  # noqa: F401
