@@ -11,6 +11,7 @@ from bp_unet.deploy.c.operators import along_time, padded, time_pads
 from bp_unet.deploy.c.tensors import Tensor, View, arrays_read
 from bp_unet.deploy.c.weights import BLOCK, Weights, filled_to_multiple, stored_weights
 
+FILTER_STEPS = 8  # BP_FILTER_STEPS in kernels/apply_filters.c
 INPUTS_A_TURN = 16  # 2 * BP_PAIRS in kernels/convolve_packed.c
 MAX_TOTAL_COUNTS = 2**16  # of one channel's weights: times any 16-bit input, its sum then fits in 32 bits
 
@@ -23,6 +24,15 @@ class _Sliding:
     stride: int = 1
     dilation: int = 1
     pads: tuple[int, int] = (0, 0)
+
+
+def _as_filters(function: Function, x: Tensor, weights: Weights, sliding: _Sliding) -> Tensor:
+    library, (channels, _, taps) = function.library, weights.values.shape
+    signal = function.contiguous(padded(function, x, 1, *sliding.pads, 0.0))
+    layer = library.layer("bp_filters", channels=channels, steps=sliding.steps, taps=taps)
+    values, output = library.values(weights.values, "weights"), function.empty((channels, sliding.steps))
+    function.call("apply_filters", layer, [values, signal], [output])
+    return output
 
 
 def _in_float(function: Function, x: Tensor, weights: Weights, sliding: _Sliding, relu: bool) -> Tensor:
@@ -48,9 +58,7 @@ def _in_float(function: Function, x: Tensor, weights: Weights, sliding: _Sliding
     )
     values, affine = library.values(blocks, "weights"), library.channels(weights.scales, weights.biases)
     output = function.empty((channels, sliding.steps))
-    library.use_kernel("convolve")
-    call = f"bp_convolve(&{layer.name}, {values.name}, {affine.name}, {signal.pointer}, {output.pointer});"
-    function.add_step([call], [layer, values, affine, signal.array], [output.array])
+    function.call("convolve", layer, [values, affine, signal], [output])
     return output
 
 
@@ -70,6 +78,12 @@ def _packed(function: Function, x: Tensor) -> tuple[View, int]:
     return packed, channels
 
 
+def _in_16_bits(values: np.ndarray) -> tuple[np.ndarray, float]:
+    """Whole numbers, and their unit."""
+    unit = float(np.abs(values).max()) / np.iinfo(np.int16).max or 1.0
+    return np.round(values / unit).astype(np.int16), unit
+
+
 def _in_integers(function: Function, x: Tensor, weights: Weights, sliding: _Sliding, relu: bool) -> Tensor:
     library, channels = function.library, len(weights.values)
     signal, stored_channels = _packed(function, x)
@@ -80,6 +94,7 @@ def _in_integers(function: Function, x: Tensor, weights: Weights, sliding: _Slid
     lead, hop = sliding.pads[0] * stored_channels, sliding.stride * stored_channels
     overhang = (sliding.steps - 1) * hop - lead + inputs - signal.array.length
     library.margin = max(library.margin, lead, overhang)
+    (scales, scale_unit), (biases, bias_unit) = _in_16_bits(weights.scales), _in_16_bits(weights.biases)
     layer = library.layer(
         "bp_packed_convolution",
         channels=stored_outputs,
@@ -88,22 +103,24 @@ def _in_integers(function: Function, x: Tensor, weights: Weights, sliding: _Slid
         lead=lead,
         hop=hop,
         relu=relu,
-        gain=float((weights.scales * weights.total_magnitudes()).max()),
+        gain=float((scales * scale_unit * weights.total_magnitudes()).max()),
         offset=float(np.abs(weights.biases).max()),
+        scale_unit=scale_unit,
+        bias_unit=bias_unit,
     )
     values = library.values(rows.reshape(-1, BLOCK, inputs // 2, 2).swapaxes(1, 2), "weights")
-    affine = library.channels(weights.scales, weights.biases)
+    affine = library.channels(scales, biases)
     output = function.empty((sliding.steps, stored_outputs), packed=True)
     work = function.empty((BLOCK * inputs // 2,))
-    library.use_kernel("convolve_packed")
-    arguments = [f"&{layer.name}", values.name, affine.name, signal.pointer, output.pointer, work.pointer]
-    call = f"bp_convolve_packed({', '.join(arguments)});"
-    function.add_step([call], [layer, values, affine, signal.array], [output.array, work.array])
+    function.call("convolve_packed", layer, [values, affine, signal], [output, work])
     return View(output.array, output.positions.T[:channels])
 
 
 def _convolved(node: Node, x: Tensor, weights: Weights, sliding: _Sliding) -> Tensor:
     """[inputs, samples] to [channels, steps]."""
+    is_plain = not (weights.eight_bit or weights.biases.any() or node.relu)
+    if is_plain and x.shape[0] == sliding.stride == sliding.dilation == 1 and sliding.steps >= FILTER_STEPS:
+        return _as_filters(node.function, x, weights, sliding)
     in_integers = (
         node.function.library.eight_bit
         and weights.eight_bit

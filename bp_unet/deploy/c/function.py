@@ -57,6 +57,17 @@ class Function:
     def add_step(self, lines: list[str], reads: Iterable[Array], writes: Iterable[Array]) -> None:
         self._steps.append(Step(self.title, lines, set(reads), set(writes)))
 
+    def call(
+        self, kernel: str, layer: Array, inputs: Sequence[Array | View], outputs: Sequence[View]
+    ) -> None:
+        """A step that calls the function of kernels/`kernel`.c, which may also read its outputs."""
+        self.library.use_kernel(kernel)
+        arguments = [x.pointer if isinstance(x, View) else x.name for x in (*inputs, *outputs)]
+        reads = [x.array if isinstance(x, View) else x for x in (layer, *inputs, *outputs)]
+        self.add_step(
+            [f"bp_{kernel}(&{layer.name}, {', '.join(arguments)});"], reads, [x.array for x in outputs]
+        )
+
     def empty(self, shape: Shape, packed: bool = False) -> View:
         self._arrays += 1
         return View.whole(Array(f"t{self._arrays}", prod(shape), Home.SCRATCH, packed), shape)

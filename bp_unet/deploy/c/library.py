@@ -32,7 +32,7 @@ class Library:
         self.eight_bit = eight_bit
         self.margin = 0  # counts of zero on either side of each packed tensor: what the widest padding needs
         self.fallbacks: list[str] = []
-        self._kernels = {"common"}
+        self._kernels: set[str] = set()
         self._constants: dict[str, Array] = {}  # by their definition, with {name} for the name
 
     def use_kernel(self, name: str) -> None:
@@ -49,8 +49,12 @@ class Library:
         return self._constant(stem, values.size, definition)
 
     def channels(self, scales: np.ndarray, biases: np.ndarray) -> Array:
-        pairs = (f"{{{c_float(scale)},{c_float(bias)}}}" for scale, bias in zip(scales, biases, strict=True))
-        definition = f"static const bp_channel {{name}}[{len(scales)}] = {{\n{_wrapped(pairs)}\n}};"
+        """An array of bp_packed_channel if they are integers, and of bp_channel otherwise."""
+        struct = "bp_packed_channel" if scales.dtype.kind == "i" else "bp_channel"
+        pairs = (
+            f"{{{scale},{bias}}}" for scale, bias in zip(c_values(scales), c_values(biases), strict=True)
+        )
+        definition = f"static const {struct} {{name}}[{len(scales)}] = {{\n{_wrapped(pairs)}\n}};"
         return self._constant("channels", len(scales), definition)
 
     def layer(self, struct: str, **fields: float) -> Array:
@@ -72,7 +76,7 @@ class Library:
         """All that must stand before the functions, which read the constants in `used`."""
         folder = files("bp_unet.deploy.c") / "kernels"
         sections = [f"#define BP_MARGIN {self.margin}\n"] if "convolve_packed" in self._kernels else []
-        sections += [(folder / f"{name}.c").read_text("utf-8") for name in sorted(self._kernels)]
+        sections += [(folder / f"{name}.c").read_text("utf-8") for name in ("common", *sorted(self._kernels))]
         for definition, array in self._constants.items():
             if array in used:
                 sections.append(definition.replace("{name}", array.name) + "\n")

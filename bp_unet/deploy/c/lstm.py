@@ -37,13 +37,7 @@ def _run(node: Node, weights: Weights, sequence: View, hidden: View, cells: View
     )
     values = library.values(weights.values.reshape(units, BLOCK, -1).swapaxes(1, 2), "weights")
     affine = library.channels(weights.scales, weights.biases)
-    library.use_kernel("lstm")
-    pointers = ", ".join(view.pointer for view in (sequence, hidden, cells, output))
-    node.function.add_step(
-        [f"bp_lstm(&{layer.name}, {values.name}, {affine.name}, {pointers});"],
-        [layer, values, affine, sequence.array, hidden.array, cells.array],
-        [cells.array, output.array],
-    )
+    node.function.call("lstm", layer, [values, affine, sequence, hidden], [cells, output])
 
 
 def lstm(node: Node) -> list[Tensor]:

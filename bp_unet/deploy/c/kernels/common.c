@@ -7,7 +7,7 @@
 #if defined(__GNUC__) && __GNUC__ >= 8 || defined(__clang__) && __clang_major__ >= 14
 #define BP_INLINE static inline __attribute__((always_inline, unused))
 #define BP_NOT_INLINE static __attribute__((noinline))
-#define BP_UNROLL _Pragma("GCC unroll 8")
+#define BP_UNROLL _Pragma("GCC unroll 16")
 #else
 #define BP_INLINE static inline
 #define BP_NOT_INLINE static

@@ -16,8 +16,13 @@ typedef struct {
 
 /* `weights` are those of one block, [outer][inner][BP_BLOCK]. `starts` are where each step's inputs begin. */
 BP_INLINE void bp_sum_block(const bp_convolution *layer, const void *weights, int eight_bit,
-                            const float *const starts[BP_STEPS], float sums[BP_BLOCK][BP_STEPS]) {
+                            const float *const starts[BP_STEPS], float result[BP_BLOCK][BP_STEPS]) {
+    float sums[BP_BLOCK * BP_STEPS];
     int next_weight = 0;
+    BP_UNROLL
+    for (int at = 0; at < BP_BLOCK * BP_STEPS; at++) {
+        sums[at] = 0;
+    }
     for (int outer = 0; outer < layer->outer; outer++) {
         int at = outer * layer->outer_stride;
         for (int inner = 0; inner < layer->inner; inner++, at += layer->inner_stride) {
@@ -26,47 +31,41 @@ BP_INLINE void bp_sum_block(const bp_convolution *layer, const void *weights, in
                 const float weight = bp_weight(weights, eight_bit, next_weight++);
                 BP_UNROLL
                 for (int step = 0; step < BP_STEPS; step++) {
-                    sums[channel][step] = bp_multiply_add(weight, starts[step][at], sums[channel][step]);
+                    float *sum = &sums[channel * BP_STEPS + step];
+                    *sum = bp_multiply_add(weight, starts[step][at], *sum);
                 }
             }
         }
+    }
+    BP_UNROLL
+    for (int at = 0; at < BP_BLOCK * BP_STEPS; at++) {
+        result[at / BP_STEPS][at % BP_STEPS] = sums[at];
     }
 }
 
 /* `weights` are [blocks][outer][inner][BP_BLOCK], with zeros for the channels that fill the last block. */
 static void bp_convolve(const bp_convolution *layer, const void *weights, const bp_channel *channels,
                         const float *input, float *output) {
-    const int steps = layer->steps;
     for (int first = 0; first < layer->channels; first += BP_BLOCK) {
         const int first_weight = first * layer->outer * layer->inner;
-        for (int start = 0; start < steps; start += BP_STEPS) {
+        for (int start = 0; start < layer->steps; start += BP_STEPS) {
+            const int steps = layer->steps - start < BP_STEPS ? layer->steps - start : BP_STEPS;
             float sums[BP_BLOCK][BP_STEPS];
             const float *starts[BP_STEPS];
-            int places[BP_STEPS];
             BP_UNROLL
             for (int step = 0; step < BP_STEPS; step++) {
-                places[step] = start + step < steps ? start + step : start; /* past the end: do one twice */
-                starts[step] = input + places[step] * layer->hop;
-                BP_UNROLL
-                for (int channel = 0; channel < BP_BLOCK; channel++) {
-                    sums[channel][step] = 0;
-                }
+                starts[step] = input + (step < steps ? start + step : start) * layer->hop;
             }
             if (layer->eight_bit) {
                 bp_sum_block(layer, (const int8_t *)weights + first_weight, 1, starts, sums);
             } else {
                 bp_sum_block(layer, (const float *)weights + first_weight, 0, starts, sums);
             }
-            BP_UNROLL
-            for (int channel = 0; channel < BP_BLOCK; channel++) {
-                if (first + channel < layer->channels) {
-                    const bp_channel own = channels[first + channel];
-                    float *row = output + (first + channel) * steps;
-                    BP_UNROLL
-                    for (int step = 0; step < BP_STEPS; step++) {
-                        const float value = bp_multiply_add(own.scale, sums[channel][step], own.bias);
-                        row[places[step]] = layer->relu && value < 0 ? 0 : value;
-                    }
+            for (int channel = first; channel < first + BP_BLOCK && channel < layer->channels; channel++) {
+                const bp_channel own = channels[channel];
+                for (int step = 0; step < steps; step++) {
+                    const float value = bp_multiply_add(own.scale, sums[channel - first][step], own.bias);
+                    output[channel * layer->steps + start + step] = layer->relu && value < 0 ? 0 : value;
                 }
             }
         }

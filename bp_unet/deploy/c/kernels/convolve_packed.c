@@ -38,7 +38,12 @@ typedef struct {
     int lead, hop;       /* the first row starts `lead` counts before the input, and each next one `hop` on */
     int relu;
     float gain, offset; /* no output is larger than gain times the input's peak, plus offset */
+    float scale_unit, bias_unit; /* of bp_packed_channel */
 } bp_packed_convolution;
+
+typedef struct {
+    int16_t scale, bias;
+} bp_packed_channel;
 
 BP_INLINE bp_count *bp_counts(float *packed) {
     return (bp_count *)(packed + BP_HEADER_FLOATS) + BP_MARGIN;
@@ -121,7 +126,7 @@ BP_INLINE int32_t bp_convolve_block(const bp_packed_convolution layer, int relu,
 
 /* `weights` are [blocks][inputs / 2][BP_BLOCK][2]. `work` holds one block of them, widened to 16 bits. */
 static void bp_convolve_packed(const bp_packed_convolution *layer, const int8_t *weights,
-                               const bp_channel *channels, float *input, float *output, float *work) {
+                               const bp_packed_channel *channels, float *input, float *output, float *work) {
     const int length = layer->steps * layer->channels, block_weights = layer->inputs * BP_BLOCK;
     const bp_count *const first_row = bp_counts(input) - layer->lead;
     bp_count *const widened = (bp_count *)work;
@@ -138,8 +143,9 @@ static void bp_convolve_packed(const bp_packed_convolution *layer, const int8_t 
         bp_channel in_counts[BP_BLOCK];
         int32_t block_peak;
         for (int channel = 0; channel < BP_BLOCK; channel++) {
-            in_counts[channel].scale = channels[first + channel].scale * input[BP_UNIT] / output[BP_UNIT];
-            in_counts[channel].bias = channels[first + channel].bias / output[BP_UNIT] + BP_ROUNDING;
+            const bp_packed_channel own = channels[first + channel];
+            in_counts[channel].scale = own.scale * layer->scale_unit * (input[BP_UNIT] / output[BP_UNIT]);
+            in_counts[channel].bias = own.bias * layer->bias_unit / output[BP_UNIT] + BP_ROUNDING;
         }
         for (int at = 0; at < block_weights; at += 2 * BP_BLOCK) {
             BP_UNROLL
