@@ -1,12 +1,12 @@
 """`bp-unet export`: a network as ONNX, int8 ONNX or C. Each option is a flag, or key=value as in `train`."""
 
 import argparse
-import difflib
 import os
 import re
 from typing import Any
 
 from data_prep.errors import InputError
+from data_prep.settings_rules import refuse_unknown
 
 EXAMPLE = """\
   bp-unet export demo/run --out model.onnx
@@ -59,9 +59,7 @@ def _setting(word: str) -> tuple[str, str | bool | float | None]:
         return "model", word
     key = match["key"].replace("-", "_")
     key = SYNONYMS.get(key, key)
-    if key not in KEYS:
-        nearest = "".join(f" Did you mean {near}?" for near in difflib.get_close_matches(key, KEYS, n=1))
-        raise InputError(f"export has no setting {match['key']}.{nearest} It takes {', '.join(KEYS)}.")
+    refuse_unknown([key], KEYS)
     return key, _value(key, match["value"])
 
 

@@ -39,7 +39,7 @@ def export(
     out: PathLike,
     *,
     int8: bool = False,
-    data: PathLike | Dataset | None = None,
+    data: PathLike | None = None,
     max_mae_increase: float = 0.5,
     pressures: bool = False,
     c: PathLike | None = None,
@@ -57,7 +57,7 @@ def export(
     int8
         Quantise the ONNX graph. This needs `data`.
     data
-        A data set. The graph is scored on its `val` split, and int8 is calibrated on its `train` split.
+        A data set, or its path. The graph is scored on its `val` split; int8 is calibrated on `train`.
     max_mae_increase
         How far int8 may raise the MAE of SBP, DBP or MAP, in mmHg.
     pressures
@@ -80,7 +80,6 @@ def export(
     >>> exported = bp_unet.export("pretrained", "model.onnx", c="firmware")
     >>> bp_unet.load(exported.path).predict(ppg, fs=64)
     """
-    data = data.path if isinstance(data, Dataset) else data
     options = ExportOptions(
         out=Path(out).expanduser(),
         int8=int8,

@@ -99,7 +99,7 @@ def test_a_calibrated_network_in_int8(export, random_checkpoint, sim_dataset, tm
 @needs_compiler
 @pytest.mark.slow
 def test_wrong_c_is_not_kept(export, random_checkpoint, tmp_path, monkeypatch):
-    def all_at_zero(buffers):
+    def all_at_zero(buffers, at_start):
         return {buffer.name: 0 for buffer in buffers}, max(buffer.size for buffer in buffers)
 
     monkeypatch.setattr("bp_unet.deploy.c.function.plan_arena", all_at_zero)

@@ -14,19 +14,19 @@ class Buffer:
     last_step: int  # inclusive, so a step's result never lies over its inputs
 
 
-def plan_arena(buffers: Sequence[Buffer]) -> tuple[dict[str, int], int]:
-    """Each buffer's offset, and the arena's size.
+def plan_arena(buffers: Sequence[Buffer], at_start: Sequence[Buffer] = ()) -> tuple[dict[str, int], int]:
+    """Each buffer's offset, and the arena's size. Those `at_start`, never needed at once, get offset 0.
 
     Buffers are placed in turn, each in the lowest gap that fits. Largest first is a good order, but not
     always the best. So whichever buffer ends highest is moved to the front, again and again.
     """
     order = sorted(buffers, key=lambda buffer: -buffer.size)
-    plans = [_place(order)]
+    plans = [_place([*at_start, *order])]
     for _ in range(ATTEMPTS if buffers else 0):
         offsets = plans[-1][0]
         highest = max(order, key=lambda buffer: offsets[buffer.name] + buffer.size)
         order = [highest, *(buffer for buffer in order if buffer is not highest)]
-        plans.append(_place(order))
+        plans.append(_place([*at_start, *order]))
     return min(plans, key=lambda plan: plan[1])
 
 

@@ -150,32 +150,39 @@ class Function:
                 wanted |= step.reads
         return needed[::-1]
 
-    def body(self, outputs: Sequence[Array], optional: bool = False) -> Body:
-        """Computes `outputs` in turn. With `optional`, it returns at any later one that is NULL."""
+    def body(self, outputs: Sequence[Array], optional: bool = False, in_scratch: Sequence[str] = ()) -> Body:
+        """Computes `outputs` in turn. With `optional`, it returns at any later one that is NULL.
+
+        For the arguments named `in_scratch`, the caller may give the start of the scratch array itself.
+        """
         steps: list[Step] = []
         for turn, output in enumerate(outputs):
             if optional and turn:
                 leave = [f"if ({output.name} == NULL) {{", *indented(["return;"]), "}"]
                 steps.append(Step(f"The rest is needed only for {output.name}", leave, set(), set()))
             steps += _small_results_first([step for step in self._needed_for(output) if step not in steps])
-        buffers = self._buffers(steps)
-        offsets, scratch_floats = plan_arena(buffers)
+        lifetimes = self._lifetimes(steps, outputs)
+        buffers = [buffer for array, buffer in lifetimes.items() if array.home is Home.SCRATCH]
+        at_start = [buffer for buffer in lifetimes.values() if buffer.name in in_scratch]
+        offsets, scratch_floats = plan_arena(buffers, at_start)
         lines = [f"float *const {buffer.name} = scratch + {offsets[buffer.name]};" for buffer in buffers]
         for step in steps:
             lines += ["", f"/* {step.title} */", *step.lines]
         text = "\n".join(line.rstrip() for line in indented(lines))
         return Body(text, scratch_floats, {array for step in steps for array in step.reads | step.writes})
 
-    def _buffers(self, steps: list[Step]) -> list[Buffer]:
+    def _lifetimes(self, steps: list[Step], outputs: Sequence[Array]) -> dict[Array, Buffer]:
         uses: dict[Array, list[int]] = {}
         for position, step in enumerate(steps):
             for array in sorted(step.reads | step.writes, key=lambda array: array.name):
                 uses.setdefault(array, []).append(position)
-        return [
-            Buffer(array.name, self.library.floats_of(array), positions[0], positions[-1])
+        for array, positions in uses.items():
+            if array.home is Home.ARGUMENT:  # an output is kept to the end, an input is there from the start
+                positions.append(len(steps) if array in outputs else 0)
+        return {
+            array: Buffer(array.name, self.library.floats_of(array), min(positions), max(positions))
             for array, positions in uses.items()
-            if array.home is Home.SCRATCH
-        ]
+        }
 
 
 def _small_results_first(steps: list[Step]) -> list[Step]:

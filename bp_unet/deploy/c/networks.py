@@ -28,12 +28,12 @@ class Code:
         return max(1, *(body.scratch_floats for body in self.bodies.values()))
 
 
-def _code(models: dict[str, ModelProto], eight_bit: bool) -> Code:
+def _code(models: dict[str, ModelProto], eight_bit: bool, in_scratch: tuple[str, ...] = ()) -> Code:
     library = Library(eight_bit)
     functions = {name: translate(model, library) for name, model in models.items()}
     # Only now is the library's margin known, on which the size of each packed tensor depends.
     bodies = {
-        name: function.body(outputs, optional=name == "calibrated")
+        name: function.body(outputs, optional=name == "calibrated", in_scratch=in_scratch)
         for name, (function, outputs) in functions.items()
     }
     lengths = {array.name: array.length for _, outputs in functions.values() for array in outputs}
@@ -78,4 +78,4 @@ def monitor_code(plain: Graph | None, calibrated: Graph | None, eight_bit: bool)
         models["calibrated"] = onnx_split.cut(calibrated.model, ["cuff_features"], CALIBRATED_OUTPUTS)
     elif calibrated:
         models["calibrated"] = _as_if_split(calibrated)
-    return _code(models, eight_bit)
+    return _code(models, eight_bit, in_scratch=("ppg", "abp"))
