@@ -2,6 +2,7 @@
 
 import warnings
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -46,7 +47,8 @@ def draw_dataset(windows: pd.DataFrame, title: str, path: Path) -> None:
     # Cuff readings give no lag, and often no MAP.
     pressures = [name for name in _PRESSURES if kept[name].notna().any()]
     beside_rejections = "lag" if kept.lag_s.notna().any() else "rejections"
-    axes = figure.subplot_mosaic([pressures, [beside_rejections] * (len(pressures) - 1) + ["rejections"]])
+    layout: list[Any] = [pressures, [beside_rejections] * (len(pressures) - 1) + ["rejections"]]
+    axes = figure.subplot_mosaic(layout)
     for name in pressures:
         _histograms(axes[name], kept, name, "split", 4, f"{name.upper()}, mmHg")
     if "lag" in axes:
