@@ -126,5 +126,8 @@ class Predictor:
             done += rows.abp.size
             batches.append(rows.columns)
         table = to_table(batches)
-        polarity = [_LOOKS_INVERTED] if judge_polarity([ppg], stream.fs) == "inverted" else []
+        is_inverted = (table["reason"] == "ppg_inverted").mean() > 0.5 or judge_polarity(
+            [ppg], stream.fs
+        ) == "inverted"
+        polarity = [_LOOKS_INVERTED] if is_inverted else []
         return Prediction(abp, stream.fs, table, [*polarity, *stream.notes, *self.cautions(table)])
