@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 OLDEST ?= .venv-oldest
 
-.PHONY: install demo quick test test-oldest
+.PHONY: install demo docs quick test test-oldest
 
 install: .venv/installed
 
@@ -16,11 +16,14 @@ demo: install
 	$(BIN)/bp-unet demo --overwrite
 	@echo "First put bp-unet on your PATH: source $(BIN)/activate"
 
+docs: install
+	$(BIN)/mkdocs build --strict
+
 quick: install
 	$(BIN)/ruff check .
 	$(BIN)/pytest -q -n 2 --dist loadgroup -m "not slow"
 
-test: install
+test: docs
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy

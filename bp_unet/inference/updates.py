@@ -12,7 +12,7 @@ from bp_unet.model_info import PRESSURES
 
 @dataclass(frozen=True)
 class Update:
-    """One window: a row of pressure.csv, and `abp`, its wave at the rate of the PPG."""
+    """One window of a stream: an attribute for each column of `pressure.csv`, and `abp`, its wave."""
 
     start_s: float
     end_s: float

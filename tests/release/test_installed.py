@@ -1,5 +1,6 @@
 """The wheel, installed outside the checkout: the demo, a sweep, the shipped model and the docs' commands."""
 
+import json
 import os
 import re
 import shutil
@@ -15,7 +16,7 @@ pytestmark = pytest.mark.slow
 
 ROOT = Path(__file__).parents[2]
 PACKAGES = {"bp_unet": "bp_unet", "data_prep": "data_prep", "conf": "bp_unet/conf"}
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/**/*.md"))]
 # Blocks marked `console` need a download or the user's own files, and are not run.
 BLOCK = re.compile(r"^```(sh|python)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
@@ -97,6 +98,14 @@ def test_the_demo_is_labelled_and_the_shipped_model_works(shell):
 def test_the_commands_of_a_page_run(page, shell):
     for language, script in BLOCK.findall(page.read_text("utf-8")):
         shell(f"{page.parent.name}-{page.stem}", script, language)
+
+
+@pytest.mark.spread
+def test_the_notebook_runs(shell):
+    cells = json.loads((ROOT / "docs/tutorials/sweep.ipynb").read_text("utf-8"))["cells"]
+    script = "\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code")
+    shown = "assert all('<table' in result._repr_html_() for result in (data, sweep, metrics))"
+    shell("notebook", f"{script}\n{shown}", "python")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

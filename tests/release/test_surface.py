@@ -14,7 +14,8 @@ from bp_unet.cli.main import COMMANDS, main
 def test_every_public_name_exists_and_is_in_the_reference():
     reference = (Path(__file__).parents[2] / "docs" / "api.md").read_text("utf-8")
     for name in bp_unet.__all__:
-        assert getattr(bp_unet, name).__name__ == name and f"`{name}" in reference
+        assert getattr(bp_unet, name).__name__ == name and f"::: bp_unet.{name}\n" in reference
+        assert getattr(bp_unet, name).__doc__ and name in dir(bp_unet)
 
 
 @pytest.mark.parametrize("theirs", ["data_prep.py", "data_prep/__init__.py"])
