@@ -8,7 +8,7 @@ from bp_unet.classic.beat_table import BeatMethod, beat_columns
 from bp_unet.classic.fiducials.ampd import ampd_peaks
 from bp_unet.classic.settings import needs_ecg
 from bp_unet.classic.window_cache import remembered
-from bp_unet.inference.frames import fit_length
+from bp_unet.inference.frames import VERY_SHORT_S, fit_length
 from bp_unet.model_info import ModelInfo
 from data_prep.signals.filters import fft_band
 
@@ -29,7 +29,6 @@ NINE_FEATURES = (
 )
 VECTOR_S, VECTOR_POINTS = 4.0, 625  # Mousavi et al., 2019
 _BENT_START_S = 0.5  # the FFT joins a window's ends, which bends the signal there
-SHORT_S = 4.0  # a recording under this may hold too few beats for the methods, so its beats are repeated
 _BRITES = BeatMethod("wavelet", ("skewness", "template"), arrival_points=())
 _LARSEN = BeatMethod("moving_average", ("amplitude_range",), arrival_points=("half_height",))
 
@@ -86,8 +85,8 @@ def _mean_row(ppg: np.ndarray, ecg: np.ndarray | None, fs: float) -> np.ndarray:
 
 
 def _filled(ppg: np.ndarray, ecg: np.ndarray | None, info: ModelInfo) -> tuple[np.ndarray, np.ndarray | None]:
-    """A short recording filled out to the model's window, as it is for a network. Any other as it is."""
-    if len(ppg) >= min(SHORT_S * info.fs, info.window_samples):
+    """A recording of too few beats for the methods is filled out, as it is for a network."""
+    if len(ppg) >= min(VERY_SHORT_S * info.fs, info.window_samples):
         return ppg, ecg
     filled = fit_length(np.array([ppg] if ecg is None else [ppg, ecg]), info.window_samples, info.fs)
     return filled[0], None if ecg is None else filled[1]

@@ -20,6 +20,9 @@ FILES = sorted((Path(__file__).parents[2] / "conf" / "model").glob("*.yaml"))
 CONFIGS = {path.stem: yaml.safe_load(path.read_text()) for path in FILES}
 CONFIGS = {name: config for name, config in CONFIGS.items() if not config.get("classic")}
 CONFIGS["unet_with_ecg"] = {**CONFIGS["unet"], "ecg": True}
+CONFIGS["unet_with_person"] = {**CONFIGS["unet"], "person": ["age", "sex", "bmi"]}
+CONFIGS["unet_adapted"] = {**CONFIGS["unet"], "person": ["age", "sex"], "ecg": True, "adapted": True}
+CONFIGS["lite_unet_adapted"] = {**CONFIGS["lite_unet"], "adapted": True}
 every_network = pytest.mark.parametrize("name", CONFIGS)
 
 
@@ -33,6 +36,7 @@ def built(name, **changes):
         readings=network.readings,
         window_samples=config["window_samples"],
         channels=["ppg", "ecg"] if config["ecg"] else ["ppg"],
+        person=list(network.person),
     )
     return network, info, config
 
@@ -81,7 +85,7 @@ def test_checkpoint_and_onnx_give_the_same_wave_at_any_gain(name, tmp_path):
         assert loaded_info == info
         assert torch.equal(loaded(**inputs), wave)
 
-    counts = {key: (x if key == "cuff" else 2e5 * x + 8e6).numpy() for key, x in inputs.items()}
+    counts = {key: (x if key in ("cuff", "person") else 2e5 * x + 8e6).numpy() for key, x in inputs.items()}
     session = onnxruntime.InferenceSession(to_onnx(loaded, info)[0].SerializeToString())
     np.testing.assert_allclose(session.run(["abp"], counts)[0], wave, atol=0.05)
 
