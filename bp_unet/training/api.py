@@ -16,7 +16,7 @@ from bp_unet.model_info import PRESSURES
 from bp_unet.training import run_folder
 from bp_unet.training.settings.application import Application, hydra_job
 from bp_unet.training.settings.errors import hydra_errors
-from bp_unet.training.settings.overrides import as_words, keys_of, swept_keys
+from bp_unet.training.settings.overrides import as_words, key_of, keys_of, swept_keys, typed_overrides
 from bp_unet.training.settings.tree import is_under
 from bp_unet.training.stopping import stoppable
 from data_prep.errors import InputError
@@ -85,9 +85,8 @@ def _output_folder(composed: DictConfig, sweeping: bool) -> Path:
     if not isinstance(out, str) or not out:
         raise InputError(f"out is {out!r}; it must be a folder.")
     folder = Path(str(folder))
-    if "out" in keys_of(composed.hydra.overrides.task) and not folder.resolve().is_relative_to(
-        Path(out).resolve()
-    ):
+    out_was_given = "out" in keys_of(typed_overrides(composed.hydra))
+    if out_was_given and not folder.resolve().is_relative_to(Path(out).resolve()):
         raise InputError(f"out={out} and {key}={folder} name different folders. Give one of them.")
     return folder.absolute() if composed.hydra.job.chdir else folder
 
@@ -128,9 +127,10 @@ def _every_fold(composed: DictConfig, overrides: Sequence[str]) -> str | None:
 
 def _resume_advice(folder: Path, overrides: Sequence[str]) -> str:
     how = "run the same command again"
-    if not any(str(folder) in word and "${" not in word for word in overrides):
-        how += f", with out={shlex.quote(str(folder))}"
-    if "overwrite" in keys_of(overrides):
+    naming = [word for word in overrides if key_of(word) in ("out", "hydra.run.dir", "hydra.sweep.dir")]
+    if not naming or any("${" in word for word in naming):  # it may be named after the time
+        how += f", with out={shlex.quote(str(folder))} as its folder"
+    if "overwrite=true" in overrides:
         how += ", without overwrite=true"
     return f"Stopped: {folder} is unfinished. To resume from the last whole epoch, {how}."
 

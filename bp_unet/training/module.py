@@ -217,9 +217,11 @@ class WaveModule(pl.LightningModule):
         content.update(checkpoint.describe(info, self.config["model"], self.learning))
 
     def on_load_checkpoint(self, content: dict[str, Any]) -> None:
-        """With the weights come the subjects whom they have seen."""
         is_fitting = self.trainer.state.fn == "fit"
-        if self._data is not None or not is_fitting:
+        content["lr_schedulers"] = [
+            optimizer.for_this_budget(state) for state in content.get("lr_schedulers", [])
+        ]
+        if self._data is not None or not is_fitting:  # with the weights come the subjects whom they have seen
             self.info = checkpoint.info_of(content, Path(self.trainer.ckpt_path or "the checkpoint"))
         if self._data is not None:
             self._data.serve(self, learning=is_fitting)

@@ -10,12 +10,12 @@ from bp_unet.training import messages
 from bp_unet.training.run import train_run
 from bp_unet.training.settings.checks import checked, keys_in_interpolations
 from bp_unet.training.settings.keys import DATA_DIGEST
-from bp_unet.training.settings.overrides import keys_of
+from bp_unet.training.settings.overrides import keys_of, typed_overrides
 from bp_unet.training.settings.unused import unused_notes
 
 
 def train_task(composed: DictConfig, folder: Path, reuse: bool = False) -> dict[str, Any] | None:
-    typed = keys_of(HydraConfig.get().overrides.task)
+    typed = keys_of(typed_overrides(HydraConfig.get()))
     config = checked(composed, typed)
     if DATA_DIGEST in config and "overwrite" not in typed:  # release 1.0 kept overwrite=true in config.yaml
         config["overwrite"] = False

@@ -43,7 +43,10 @@ def test_tab_completion(program, monkeypatch, capsys):
     ("words", "folder"),
     [
         ([], r"runs/\d{4}-\d\d-\d\d/\d\d-\d\d-\d\d"),
-        (["+tag=first", "hydra.run.dir=my runs/${tag}-${now:%Y}"], r"my runs/first-\d{4}"),
+        (
+            ["+tag=first", "hydra.run.dir=my runs/${tag}-${now:%Y}", "+n=3", "seed=${n}"],
+            r"my runs/first-\d{4}",
+        ),
     ],
 )
 def test_the_folder_of_a_run_without_out(words, folder, train, tmp_path, monkeypatch):

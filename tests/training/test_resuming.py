@@ -107,6 +107,11 @@ def test_more_epochs_continue_a_run_in_its_folder_or_in_another(train, out, tmp_
     assert train(*steady) == 2 and "(trainer.max_epochs)" in capsys.readouterr().err
 
 
+def test_a_scheduler_that_plans_its_steps_plans_again_for_more_epochs(train, out):
+    assert train("scheduler=one_cycle") == 0 and train("scheduler=one_cycle", "trainer.max_epochs=2") == 0
+    assert list(epochs(out).step) == [3, 6]
+
+
 def test_a_folder_of_release_1_0_goes_on_without_the_later_settings(train, out):
     assert train() == 0
     config = yaml.safe_load((out / "config.yaml").read_text())

@@ -14,7 +14,7 @@ from typing import Any
 import pandas as pd
 import pytorch_lightning as pl
 import torch
-from pytorch_lightning.callbacks import Checkpoint, RichProgressBar
+from pytorch_lightning.callbacks import Checkpoint, RichProgressBar, StochasticWeightAveraging
 from pytorch_lightning.plugins.io import TorchCheckpointIO
 
 from bp_unet.checkpoint import read_checkpoint, write_checkpoint
@@ -96,6 +96,12 @@ class EpochRecord(Checkpoint):
             curves = pd.DataFrame(self.history).to_csv(index=False, float_format="%.6g", lineterminator="\n")
             run_folder.write_text(self.folder / run_folder.CURVES, curves)
         trainer.save_checkpoint(self.folder / run_folder.LAST, weights_only=False)
+
+    def on_train_end(self, trainer: pl.Trainer, pl_module: pl.LightningModule) -> None:
+        callbacks = trainer.callbacks  # type: ignore[attr-defined]
+        if any(isinstance(callback, StochasticWeightAveraging) for callback in callbacks):
+            for name in (run_folder.BEST, run_folder.LAST):  # its average exists only now
+                trainer.save_checkpoint(self.folder / name, weights_only=False)
 
 
 def silence_lightning() -> None:

@@ -72,6 +72,10 @@ class NetworkFit:
             if isinstance(stop.__context__, KeyboardInterrupt):  # which Lightning turns into status 1
                 raise KeyboardInterrupt from None
             raise
+        if is_first_process() and not (self.folder / run_folder.BEST).exists():
+            raise InputError(
+                "the trainer settings stopped training before its first step. Give a larger budget."
+            )
 
     def _end_other_processes(self) -> None:
         if (launcher := self.trainer.strategy.launcher) is not None:

@@ -57,6 +57,11 @@ def build_scheduler(config: Config, optimizer: torch.optim.Optimizer, steps: int
     }
 
 
+def for_this_budget(state: dict[str, Any]) -> dict[str, Any]:
+    """A scheduler's saved state, without its plan if that was made for the earlier number of steps."""
+    return {"last_epoch": state["last_epoch"]} if "total_steps" in state else state
+
+
 class MovingAverage:
     """An exponential average that starts short, so that early random weights soon leave it."""
 

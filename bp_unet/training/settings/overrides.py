@@ -4,15 +4,19 @@ import re
 import shlex
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
+from typing import Any, cast
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import IntervalSweep, Override
+from omegaconf import OmegaConf
 
 from bp_unet.training.settings.errors import hydra_errors
 from bp_unet.training.settings.rules import PATH_KEYS
+from bp_unet.training.settings.shipped import GROUPS, choices
 from bp_unet.training.settings.tree import escaped
 from data_prep.errors import InputError
 
+_NOTHING_CHOSEN = {"logger": "local", "scheduler": "default", "augment": "none"}  # what null means for these
 _BARE_INTERPOLATION = re.compile(r"\$\{(\w+)\}")
 _COMMA_OUTSIDE_BRACES = re.compile(r",(?![^{]*\})")
 
@@ -32,6 +36,11 @@ def key_of(override: str) -> str:
 
 def keys_of(overrides: Iterable[str]) -> list[str]:
     return [key_of(override) for override in overrides]
+
+
+def typed_overrides(hydra: Any) -> list[str]:
+    """The overrides that are not Hydra's own, from its settings. Read singly, they would be resolved."""
+    return cast(list[str], OmegaConf.to_container(hydra.overrides.task, resolve=False))
 
 
 def quoted(value: str) -> str:
@@ -58,6 +67,12 @@ def for_hydra(overrides: Sequence[str], sweep: bool, is_setting: Callable[[str],
             several = sweep and not key.startswith(("out", "hydra")) and not Path(value).exists()
             paths = _COMMA_OUTSIDE_BRACES.split(value) if several else [value]
             value = ",".join(_quoted_path(path, is_setting) for path in paths)
+        if key in _NOTHING_CHOSEN and (value in ("null", "false") or left.startswith("~")):
+            left, equals, value = key, "=", _NOTHING_CHOSEN[key]
+        if key in GROUPS and value == "null":
+            raise InputError(
+                f"{key}=null chooses nothing. Leave it out, or use one of {', '.join(choices(key))}."
+            )
         if key.endswith("._target_") and not left.startswith("~"):
             left = f"++{key}"
         fit.append(left + equals + value)

@@ -10,9 +10,11 @@ from bp_unet.training import run_folder
 from bp_unet.training.launcher import is_first_process
 from bp_unet.training.settings.application import Application, hydra_job, job_settings
 from bp_unet.training.settings.checks import keys_in_interpolations, with_known_keys
-from bp_unet.training.settings.overrides import first_values, key_of, keys_of, swept_keys
+from bp_unet.training.settings.errors import hydra_errors
+from bp_unet.training.settings.overrides import first_values, key_of, keys_of, swept_keys, typed_overrides
 from bp_unet.training.settings.rules import BUDGET_KEYS
 from bp_unet.training.settings.shipped import GROUPS
+from bp_unet.training.settings.tree import Config
 from bp_unet.training.settings.unused import unused
 from bp_unet.training.sweeps.ranking import RANKING, rank
 from bp_unet.training.sweeps.subject_curve import CURVE_PLOT, CURVE_TABLE, write_subject_curve
@@ -24,36 +26,43 @@ from data_prep.text.tables import write_csv
 _SWEEP_SETTINGS = "multirun.yaml"  # written by Hydra's sweepers
 
 
-def _refuse_what_fails_every_trial(application: Application, composed: DictConfig, folder: Path) -> None:
-    """Judged by the first trial's settings, as far as the others must share them."""
-    ranges = [f"{key}={value}" for key, value in (composed.hydra.sweeper.get("params") or {}).items()]
-    given = [*composed.hydra.overrides.task, *ranges]
-    swept = swept_keys(given)
-    first = application.compose([*first_values([*ranges, *application.overrides])])
-    if "data.path" not in swept and not OmegaConf.is_missing(first.data, "path"):
-        with hydra_job(first, folder):
-            Dataset(Path(str(first.data.path)))
-    if any(key in GROUPS or key.endswith("_target_") for key in swept) and not OmegaConf.missing_keys(
-        first.data
-    ):
-        return  # the trials' keys then differ
-    with hydra_job(first, folder):
-        config = with_known_keys(job_settings(first), keys_of(given))
-        interpolated = keys_in_interpolations(job_settings(first))
+def _refuse_identical_trials(config: Config, swept: list[str], interpolated: set[str]) -> None:
     idle = unused(config, [key for key in swept if key not in interpolated])
     if swept and len(idle) == len(swept):
         key, reason = next(iter(idle.items()))
         raise InputError(f"every trial would give the same model: {key} is not used, since {reason}.")
-    if config["trainer"].get("fast_dev_run"):
-        raise InputError(
-            "trainer.fast_dev_run saves nothing to rank. Use it on a single run, or a single fold."
-        )
+
+
+def _refuse_what_spoils_every_trial(application: Application, composed: DictConfig, folder: Path) -> None:
+    """Judged by the first trial's settings, as far as the others must share them."""
+    ranges = [f"{key}={value}" for key, value in (composed.hydra.sweeper.get("params") or {}).items()]
+    given = [*ranges, *application.overrides]
+    swept, first = swept_keys(given), application.compose(first_values(given))
+    if OmegaConf.select(first, "trainer.fast_dev_run"):
+        raise InputError("trainer.fast_dev_run saves nothing to rank. Use it on one run, or on one fold.")
+    with hydra_job(first, folder), hydra_errors():
+        if (data_path := OmegaConf.select(first, "data.path")) is None:
+            raise InputError("training needs data.path=DATASET.")
+        if "data.path" not in swept:
+            Dataset(str(data_path))
+        keys_differ_by_trial = any(key in GROUPS or key.endswith("_target_") for key in swept)
+        if not keys_differ_by_trial:
+            settings = job_settings(first)
+            config = with_known_keys(settings, keys_of(given))
+            _refuse_identical_trials(config, swept, keys_in_interpolations(settings))
 
 
 def _identity(overrides: Sequence[str]) -> list[str]:
     """What makes two commands the same sweep. Each trial judges a change of the budget for itself."""
     budgets = {f"trainer.{key}" for key in BUDGET_KEYS} - set(swept_keys(overrides))
     return sorted(word for word in overrides if key_of(word) not in ("overwrite", "out", *budgets))
+
+
+def _holds_this_sweep(composed: DictConfig, folder: Path) -> bool:
+    if not (folder / _SWEEP_SETTINGS).is_file():
+        return False
+    earlier = OmegaConf.load(folder / _SWEEP_SETTINGS)
+    return _identity(typed_overrides(earlier.hydra)) == _identity(typed_overrides(composed.hydra))
 
 
 def _make_room(composed: DictConfig, folder: Path) -> None:
@@ -64,18 +73,8 @@ def _make_room(composed: DictConfig, folder: Path) -> None:
         for trial in trial_folders(folder):  # or a longer sweep's trials would join this ranking
             run_folder.clear(trial)
             (trial / TRIAL).unlink()
-    else:
-        settings = folder / _SWEEP_SETTINGS
-        earlier = (
-            OmegaConf.to_container(OmegaConf.load(settings).hydra.overrides.task)
-            if settings.is_file()
-            else None
-        )
-        asked = OmegaConf.to_container(composed.hydra.overrides.task)
-        if not isinstance(earlier, list) or _identity(earlier) != _identity(asked):
-            raise InputError(
-                f"{folder} already holds other work. Choose another out=, or add overwrite=true."
-            )
+    elif not _holds_this_sweep(composed, folder):
+        raise InputError(f"{folder} already holds other work. Choose another out=, or add overwrite=true.")
     for name in (RANKING, CURVE_TABLE, CURVE_PLOT):  # they mark a finished sweep
         (folder / name).unlink(missing_ok=True)
 
@@ -89,7 +88,7 @@ def _quiet_optuna(composed: DictConfig) -> None:
 
 def sweep(application: Application, composed: DictConfig, folder: Path) -> pd.DataFrame | None:
     """Run the sweep and rank it. The same command again skips finished trials and resumes the rest."""
-    _refuse_what_fails_every_trial(application, composed, folder)
+    _refuse_what_spoils_every_trial(application, composed, folder)
     with run_folder.held(folder):
         if is_first_process():
             _make_room(composed, folder)

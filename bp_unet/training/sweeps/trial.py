@@ -11,7 +11,7 @@ from omegaconf import DictConfig
 from bp_unet.training import messages, run_folder
 from bp_unet.training.launcher import is_first_process
 from bp_unet.training.settings.application import USER_FOLDER
-from bp_unet.training.settings.overrides import key_of
+from bp_unet.training.settings.overrides import key_of, typed_overrides
 from bp_unet.training.task import train_task
 from data_prep.errors import InputError
 
@@ -31,7 +31,7 @@ def run_trial(composed: DictConfig) -> float:
     """The trial's score. A failure is recorded in its folder and scores infinity, so the sweep goes on."""
     hydra = HydraConfig.get()
     folder, number = Path(hydra.runtime.output_dir), hydra.job.num
-    overrides = [word for word in hydra.overrides.task if key_of(word) not in ("out", "overwrite")]
+    overrides = [word for word in typed_overrides(hydra) if key_of(word) not in ("out", "overwrite")]
     # A launcher's worker is a new process, which must find a user's modules where the first one did.
     users = [source.path for source in hydra.runtime.config_sources if source.provider == USER_FOLDER]
     sys.path += [path for path in users if path not in sys.path]
@@ -45,4 +45,6 @@ def run_trial(composed: DictConfig) -> float:
         run_folder.write_text(folder / run_folder.FAILURE, f"{' '.join(str(error).split())}\n{detail}")
         messages.progress(f"trial {number} failed: {error}")
         return math.inf
+    if result is not None:  # it may have been finished before a command that was refused
+        (folder / run_folder.FAILURE).unlink(missing_ok=True)
     return math.inf if result is None or result["score"] is None else result["score"]

@@ -1,0 +1,3 @@
+# @package _global_
+# The same as optimizer.schedule=constant.
+optimizer: {schedule: constant}
