@@ -21,6 +21,7 @@ STILL_G, MOVING_G, VIGOROUS_G = 0.05, 0.27, 0.7
 SWING_SKEW_LOW, SWING_SKEW_HIGH, SWING_DETAIL = -0.35, 0.6, 0.55
 STEPS_BPM = 124.0  # a little over the steps of a brisk walk; running has 150 to 180 a minute
 SWING_LIKENESS = 0.95
+BLUNT_SHARPNESS = -0.2  # with peaks broader than its troughs, a symmetric wave is no pulse, however even
 
 
 def movement_g(acc: np.ndarray) -> np.ndarray:
@@ -46,4 +47,5 @@ def is_swing(shape: SlopeShape, rhythm: Rhythm, moved_g: np.ndarray) -> np.ndarr
     """`moved_g` is NaN without an accelerometer."""
     at_step_rate = (rhythm.rate_bpm > STEPS_BPM) & ~(moved_g < STILL_G)
     suspect = at_step_rate | (moved_g > MOVING_G)
-    return may_be_swing(shape) & suspect & (rhythm.likeness < SWING_LIKENESS)
+    unlike_pulse = (rhythm.likeness < SWING_LIKENESS) | (shape.sharpness < BLUNT_SHARPNESS)
+    return may_be_swing(shape) & suspect & unlike_pulse

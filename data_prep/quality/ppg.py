@@ -53,7 +53,8 @@ ALIKE_LIKENESS = 0.6
 ALIKE, ALIKE_PER_DOUBT = 1.38, 0.6  # asymmetry + likeness
 # Beats that are all but the same need less asymmetry: only more than narrow-band noise has.
 SAME_LIKENESS, SAME_ASYMMETRY, SAME_PER_DOUBT = 0.94, 0.2, 0.5
-ALIKE_BUZZ_HZ = 4.3  # an ECG's beats are alike too, but its slope is centred above this
+# An ECG repeats too. But its slope is centred above this, and it lacks a pulse's skew and detail.
+ECG_HZ, ECG_SKEW, ECG_DETAIL = 4.3, 0.6, 0.4
 
 TONE_LIKENESS = 0.99
 BUZZ_HZ = 5.5  # no pulse has its slope centred above this
@@ -105,15 +106,16 @@ def _is_faster(shape: SlopeShape, hz: float, fs: float) -> np.ndarray:
 def _is_alike(shape: SlopeShape, likeness: np.ndarray, doubt: float, fs: float) -> np.ndarray:
     alike = (likeness > ALIKE_LIKENESS) & (shape.asymmetry + likeness > ALIKE + ALIKE_PER_DOUBT * doubt)
     same = (likeness > SAME_LIKENESS) & (shape.asymmetry > SAME_ASYMMETRY + SAME_PER_DOUBT * doubt)
-    return (alike | same) & (shape.sharpness > 0) & ~_is_faster(shape, ALIKE_BUZZ_HZ, fs)
+    return (alike | same) & (shape.sharpness > 0) & ~_is_faster(shape, ECG_HZ, fs)
 
 
 def _is_interference(shape: SlopeShape, fs: float) -> np.ndarray:
-    """A pure tone, a buzz faster than any pulse, or hiss in part of the window."""
+    """A pure tone, a buzz faster than any pulse, an ECG, or hiss in part of the window."""
     tone = shape.sine_likeness > TONE_LIKENESS
     buzz = _is_faster(shape, BUZZ_HZ, fs)
     hiss = shape.hiss > HISS_POWER * max(1, WORKING_FS / fs) ** 2
-    return tone | buzz | (hiss & (shape.repeats < HISS_UNLESS_REPEATS))
+    ecg = _is_faster(shape, ECG_HZ, fs) & (shape.skew < ECG_SKEW) & (shape.detail < ECG_DETAIL)
+    return tone | buzz | ecg | (hiss & (shape.repeats < HISS_UNLESS_REPEATS))
 
 
 def _has_burst(shape: SlopeShape) -> np.ndarray:

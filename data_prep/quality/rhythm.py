@@ -12,10 +12,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from data_prep.quality.slope import TINY, at_periods, autocorrelation, dot, thinning
-from data_prep.signals.beats import find_beats
+from data_prep.signals.beats import REFRACTORY_S, find_beats
 
 FIRST_PEAK = 0.8  # of the autocorrelation's highest peak, which may lie at two or three periods
 HAS_PERIOD = 0.72  # likeness; a lower peak may lie at the dicrotic wave, or be chance
+# Beats less alike than this are sought again, far enough apart to pass over a dicrotic wave. Those are
+# believed if they are all but the same.
+PERHAPS_DICROTIC, PAST_DICROTIC_S, PAST_DICROTIC_LIKENESS = 0.93, 0.47, 0.96
 BEFORE_UPSTROKE_S = 0.15  # a beat is compared from here, so that it includes its foot
 
 
@@ -63,13 +66,12 @@ def _beat_lengths(
     return changes.cumsum(axis=1)[:, :samples]
 
 
-def beat_rhythm(ppg: np.ndarray, slope: np.ndarray, fs: float) -> Rhythm:
-    """From the upstrokes of `ppg`, whose rate is `fs`."""
+def _upstroke_rhythm(ppg: np.ndarray, slope: np.ndarray, fs: float, refractory_s: float) -> Rhythm:
     rows, samples = slope.shape
     if not rows:
         return Rhythm.unknown(0)
     factor = thinning(fs)
-    beats = find_beats(ppg, fs)
+    beats = find_beats(ppg, fs, refractory_s)
     upstroke = (beats.upstroke - (3 * factor - 1) / 2) / factor  # in samples of the slope
     followed = np.flatnonzero(np.diff(beats.row) == 0)
     row, length = beats.row[followed], np.diff(upstroke)[followed]
@@ -86,6 +88,16 @@ def beat_rhythm(ppg: np.ndarray, slope: np.ndarray, fs: float) -> Rhythm:
     count = np.bincount(row, minlength=rows)
     total_s = np.bincount(row, length, rows) * factor / fs
     return Rhythm(60 * count / np.where(count, total_s, np.nan), likeness)
+
+
+def beat_rhythm(ppg: np.ndarray, slope: np.ndarray, fs: float) -> Rhythm:
+    """From the upstrokes of `ppg`, whose rate is `fs`."""
+    rhythm = _upstroke_rhythm(ppg, slope, fs, REFRACTORY_S)
+    unlike = np.flatnonzero(rhythm.likeness < PERHAPS_DICROTIC)
+    fewer = _upstroke_rhythm(ppg[unlike], slope[unlike], fs, PAST_DICROTIC_S)
+    better = fewer.likeness > PAST_DICROTIC_LIKENESS
+    rhythm.put(unlike[better], Rhythm(fewer.rate_bpm[better], fewer.likeness[better]))
+    return rhythm
 
 
 def cycle_rhythm(ppg: np.ndarray, slope: np.ndarray, fs: float) -> Rhythm:

@@ -44,7 +44,9 @@ class Beats:
 def _smoothed_rise(waves: np.ndarray, half: int) -> np.ndarray:
     """Entry i is centred on sample i + half + 1 of the wave."""
     rise = waves[:, 2 * half :] - waves[:, : -2 * half]
-    return rise[:, :-2] + rise[:, 1:-1] + rise[:, 2:]
+    smoothed = rise[:, :-2] + rise[:, 1:-1]
+    smoothed += rise[:, 2:]
+    return smoothed
 
 
 def _typical_rise(rise: np.ndarray, fs: float) -> tuple[np.ndarray, int]:

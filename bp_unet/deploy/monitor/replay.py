@@ -27,10 +27,10 @@ class Trial:
     person: Mapping[str, float] | None = None
 
 
-def build_replay(folder: Path, program: Path, flags: Sequence[str] = build.FLAGS) -> None:
+def build_replay(folder: Path, program: Path) -> None:
     """Compile the monitor and the networks in `folder`."""
     sources = ["replay.c", *SOURCES, "bp_networks.c"]
-    build.output_of([*build.host_compiler(), *flags, *sources, "-lm", "-o", str(program)], folder)
+    build.output_of([*build.host_compiler(), *build.FLAGS, *sources, "-lm", "-o", str(program)], folder)
 
 
 def _lines(rows: np.ndarray | Sequence[tuple[float, ...]]) -> str:

@@ -34,7 +34,9 @@ static int find_candidates(bp_beats *beats, int count) {
         if (!(rise[at] > 0 && rise[at] > rise[at - 1] && rise[at] >= rise[at + 1])) continue;
         const bool near_start = (float)at < BEAT_DICROTIC_S * BP_NET_FS_HZ;
         const float least = near_start ? BEAT_DICROTIC_RISE : BEAT_MIN_RISE;
-        if (rise[at] > least * typical[bp_min(at / step, steps - 1)]) beats->candidate[found++] = (uint16_t)at;
+        if (rise[at] > least * typical[bp_min(at / step, steps - 1)]) {
+            beats->candidate[found++] = (uint16_t)at;
+        }
     }
     return found;
 }

@@ -42,7 +42,7 @@ typedef struct {
     const float *person;
     float *scratch;
     float cuff_features[BP_NET_READINGS][BP_NET_FEATURES];
-    float cuff[BP_NET_READINGS][3]; /* SBP, DBP and age in seconds */
+    float cuff[BP_NET_READINGS][3];           /* SBP, DBP and age in seconds */
     float *features, pressures[BP_PRESSURES]; /* out: those of the last window that was run */
 } calibrated_inputs;
 
@@ -60,7 +60,8 @@ static void fill_slots(calibrated_inputs *inputs, const bp_pairing *pairing, dou
     for (int slot = 0; slot < BP_NET_READINGS; slot++) {
         const int which = bp_max(0, slot < count ? count - 1 - slot : count - 1);
         const bp_reading *reading = &pairing->anchors[which];
-        memcpy(inputs->cuff_features[slot], pairing->anchor_values[which], sizeof inputs->cuff_features[slot]);
+        memcpy(inputs->cuff_features[slot], pairing->anchor_values[which],
+               sizeof inputs->cuff_features[slot]);
         inputs->cuff[slot][0] = count ? reading->sbp : unused_slot[0];
         inputs->cuff[slot][1] = count ? reading->dbp : unused_slot[1];
         inputs->cuff[slot][2] = slot < count ? (float)(end_s - reading->time_s) : unused_slot[2];
@@ -105,7 +106,8 @@ bp_measured bp_calibrated_estimate(bp_monitor *monitor, bp_frame *frame, double 
 
 #else
 /* Moves SBP and DBP each by the model's error at the reading, and MAP and the wave along with them. */
-static void add_offsets(bp_measured *measured, bp_frame *frame, const bp_reading *reading, const float *seen) {
+static void add_offsets(bp_measured *measured, bp_frame *frame, const bp_reading *reading,
+                        const float *seen) {
     const float sbp = measured->pressures[BP_SBP], dbp = measured->pressures[BP_DBP];
     const float sbp_offset = reading->sbp - seen[BP_SBP], dbp_offset = reading->dbp - seen[BP_DBP];
     const float gain = 1 + (sbp_offset - dbp_offset) / (sbp - dbp);

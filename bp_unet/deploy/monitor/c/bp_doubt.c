@@ -1,5 +1,6 @@
 /* How far to trust an estimate: its 90 % intervals, and the probability that the pressure is low.
- * As bp_unet/inference/doubt.py. A number that the model does not store is NaN, and so is what follows from it.
+ * As bp_unet/inference/doubt.py. A number that the model does not store is NaN, and so is what follows from
+ * it.
  */
 #include "bp_internal.h"
 
@@ -20,8 +21,9 @@ static float stored_half_width(const doubt_table *table, int pressure, float log
     for (int next = 1; next < table->ages; next++) {
         if (log_age >= table->log_age[next]) continue;
         const float from = table->half_width[next - 1][pressure], to = table->half_width[next][pressure];
-        const float onward = bp_maxf(0, log_age - table->log_age[next - 1]);
-        return onward > 0 ? from + (to - from) * onward / (table->log_age[next] - table->log_age[next - 1]) : from;
+        const float past = log_age - table->log_age[next - 1];
+        if (past <= 0) return from;
+        return from + (to - from) * past / (table->log_age[next] - table->log_age[next - 1]);
     }
     return table->half_width[table->ages - 1][pressure];
 }

@@ -9,7 +9,8 @@
 #include "bp_internal.h"
 
 #define ONE ((uint64_t)1 << 32) /* positions are in units of 2^-32 samples */
-#define TAPS_BEFORE (BP_SINC_TAPS / 2 - 1) /* a position's taps start this many samples before its whole part */
+#define TAPS_BEFORE \
+    (BP_SINC_TAPS / 2 - 1) /* a position's taps start this many samples before its whole part */
 
 static const float sinc[SINC_PHASES + 1][BP_SINC_TAPS] = SINC_TABLE;
 
@@ -64,7 +65,9 @@ static void rebase(bp_history *history, const float *values) {
     for (int channel = 0; channel < BP_CHANNELS; channel++) {
         const float base = bp_all_valid(&values[channel], 1) ? values[channel] : 0;
         const float moved = base - history->base[channel];
-        for (int tap = 0; tap < BP_SINC_TAPS; tap++) history->sum[channel][tap] -= moved * history->weight[tap];
+        for (int tap = 0; tap < BP_SINC_TAPS; tap++) {
+            history->sum[channel][tap] -= moved * history->weight[tap];
+        }
         history->base[channel] = base;
     }
 }
@@ -105,7 +108,9 @@ static void copy_padded(const bp_history *history, int channel, int first, int c
         at = at + 1 < BP_LONGEST_FRAME ? at + 1 : 0;
     }
     for (int i = 1; i <= TAPS_BEFORE; i++) x[-i] = 2 * x[0] - x[i];
-    for (int i = 1; i <= BP_SINC_TAPS - TAPS_BEFORE; i++) x[count - 1 + i] = 2 * x[count - 1] - x[count - 1 - i];
+    for (int i = 1; i <= BP_SINC_TAPS - TAPS_BEFORE; i++) {
+        x[count - 1 + i] = 2 * x[count - 1] - x[count - 1 - i];
+    }
 }
 
 static void interpolate(const float *padded, uint64_t position, uint64_t step, float *out, int samples) {

@@ -31,5 +31,7 @@ bool bp_may_be_swing(const bp_shape *shape) {
 bool bp_is_swing(const bp_shape *shape, bp_rhythm rhythm, float moved_g) {
     const bool at_step_rate = rhythm.rate_bpm > MOTION_STEPS_BPM && !(moved_g < MOTION_STILL_G);
     const bool suspect = at_step_rate || moved_g > MOTION_MOVING_G;
-    return bp_may_be_swing(shape) && suspect && rhythm.likeness < MOTION_SWING_LIKENESS;
+    const bool unlike_pulse =
+        rhythm.likeness < MOTION_SWING_LIKENESS || shape->sharpness < MOTION_BLUNT_SHARPNESS;
+    return bp_may_be_swing(shape) && suspect && unlike_pulse;
 }

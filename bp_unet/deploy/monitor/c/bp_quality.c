@@ -1,4 +1,5 @@
-/* Whether a frame of PPG shows a pulse. As data_prep/quality/ppg.py and inversion.py, which give the reasons. */
+/* Whether a frame of PPG shows a pulse. As data_prep/quality/ppg.py and inversion.py, which give the reasons.
+ */
 #include "bp_internal.h"
 
 static float doubt_of(int slope_samples) {
@@ -22,9 +23,9 @@ static bool shows_pulse(const bp_shape *shape, float doubt) {
 static bool is_alike(const bp_shape *shape, float likeness, float doubt) {
     const bool alike = likeness > PPG_ALIKE_LIKENESS &&
                        shape->asymmetry + likeness > PPG_ALIKE + PPG_ALIKE_PER_DOUBT * doubt;
-    const bool same = likeness > PPG_SAME_LIKENESS &&
-                      shape->asymmetry > PPG_SAME_ASYMMETRY + PPG_SAME_PER_DOUBT * doubt;
-    return (alike || same) && shape->sharpness > 0 && shape->smoothness >= SMOOTHNESS_AT(PPG_ALIKE_BUZZ_HZ);
+    const bool same =
+        likeness > PPG_SAME_LIKENESS && shape->asymmetry > PPG_SAME_ASYMMETRY + PPG_SAME_PER_DOUBT * doubt;
+    return (alike || same) && shape->sharpness > 0 && shape->smoothness >= SMOOTHNESS_AT(PPG_ECG_HZ);
 }
 
 static bool is_interference(const bp_shape *shape) {
@@ -32,7 +33,9 @@ static bool is_interference(const bp_shape *shape) {
     const bool tone = shape->sine_likeness > PPG_TONE_LIKENESS;
     const bool buzz = shape->smoothness < SMOOTHNESS_AT(PPG_BUZZ_HZ);
     const bool hiss = shape->hiss > PPG_HISS_POWER * coarser * coarser;
-    return tone || buzz || (hiss && shape->repeats < PPG_HISS_UNLESS_REPEATS);
+    const bool fast = shape->smoothness < SMOOTHNESS_AT(PPG_ECG_HZ);
+    const bool ecg = fast && shape->skew < PPG_ECG_SKEW && shape->detail < PPG_ECG_DETAIL;
+    return tone || buzz || ecg || (hiss && shape->repeats < PPG_HISS_UNLESS_REPEATS);
 }
 
 static bool has_burst(const bp_shape *shape) {

@@ -23,9 +23,9 @@ bp_rhythm bp_fixed_rhythm(bp_analysis *analysis) {
 /* From a position in the PPG to the same in its slope. */
 static float in_slope(float position) { return (position - (3 * BP_THINNING - 1) / 2.0f) / BP_THINNING; }
 
-bp_rhythm bp_beat_rhythm(const float *ppg, int samples, bp_analysis *analysis) {
+static bp_rhythm upstroke_rhythm(const float *ppg, int samples, float refractory_s, bp_analysis *analysis) {
     const bp_beats *beats = &analysis->beats;
-    bp_find_beats(ppg, samples, BEAT_REFRACTORY_S, &analysis->beats);
+    bp_find_beats(ppg, samples, refractory_s, &analysis->beats);
     if (beats->count < 2) return no_rhythm;
 
     const float *slope = analysis->slope;
@@ -47,6 +47,13 @@ bp_rhythm bp_beat_rhythm(const float *ppg, int samples, bp_analysis *analysis) {
     const float total_s = (beats->upstroke[beats->count - 1] - beats->upstroke[0]) / BP_NET_FS_HZ;
     const float likeness = shared / sqrtf(power_now * power_later + SLOPE_TINY);
     return (bp_rhythm){60 * (float)(beats->count - 1) / total_s, likeness};
+}
+
+bp_rhythm bp_beat_rhythm(const float *ppg, int samples, bp_analysis *analysis) {
+    const bp_rhythm rhythm = upstroke_rhythm(ppg, samples, BEAT_REFRACTORY_S, analysis);
+    if (rhythm.likeness >= RHYTHM_PERHAPS_DICROTIC) return rhythm;
+    const bp_rhythm fewer = upstroke_rhythm(ppg, samples, RHYTHM_PAST_DICROTIC_S, analysis);
+    return fewer.likeness > RHYTHM_PAST_DICROTIC_LIKENESS ? fewer : rhythm;
 }
 
 bp_rhythm bp_cycle_rhythm(const float *ppg, int samples, bp_analysis *analysis) {

@@ -91,7 +91,8 @@ void bp_give_estimate(bp_monitor *monitor, const bp_output *output, const bp_win
     frame.without_wave = output->without_wave;
     const float moved_g = bp_movement_g(&window->movement);
 
-    estimate.reason = bp_ppg_reason(workspace->frame[0], frame.samples, moved_g, &workspace->scratch.analysis);
+    estimate.reason =
+        bp_ppg_reason(workspace->frame[0], frame.samples, moved_g, &workspace->scratch.analysis);
     if (!estimate.reason && lacks_ecg(&frame)) estimate.reason = BP_REASON_ECG_MISSING;
     if (estimate.reason) {
         bp_pairing_settle(&monitor->pairing, estimate.end_s);

@@ -49,7 +49,9 @@ static bool read_line(line *in) {
     static const char byte_order_mark[] = "\xEF\xBB\xBF";
     if (!fgets(in->text, sizeof in->text, in->file)) return false;
     in->number++;
-    if (!strchr(in->text, '\n') && !feof(in->file)) fail("%s, line %ld is no line of text.", in->name, in->number);
+    if (!strchr(in->text, '\n') && !feof(in->file)) {
+        fail("%s, line %ld is no line of text.", in->name, in->number);
+    }
     char *rest = trimmed(in->text + (strncmp(in->text, byte_order_mark, 3) ? 0 : 3));
     const char *separators = strchr(rest, ',') ? "," : " \t";
     for (in->count = 0; rest; in->count++) {
@@ -111,9 +113,11 @@ static void insert_reading(readings *cuff, bp_reading reading) {
 /* Tries the reading on a copy of the monitor, so that a bad row is reported before any output. */
 static void check_reading(const bp_monitor *monitor, bp_reading reading, const line *in) {
     bp_monitor trial = *monitor;
-    const bp_status status = bp_monitor_add_reading(&trial, reading.time_s, reading.sbp, reading.dbp, reading.map);
+    const bp_status status =
+        bp_monitor_add_reading(&trial, reading.time_s, reading.sbp, reading.dbp, reading.map);
     if (status == BP_BAD_ARGUMENT || status == BP_IMPOSSIBLE_READING) {
-        fail("%s, line %ld is no possible reading. Give time_s, then sbp and dbp in mmHg.", in->name, in->number);
+        fail("%s, line %ld is no possible reading. Give time_s, then sbp and dbp in mmHg.", in->name,
+             in->number);
     }
 }
 
@@ -124,7 +128,9 @@ static void read_cuff(const char *path, const bp_monitor *monitor, readings *cuf
     if (!in.file) fail("%s cannot be opened.\n%s", path, usage);
     while (read_line(&in)) {
         if (is_header(&in)) {
-            for (int i = 0; i < 4; i++) column[i] = index_of(names[i], (const char *const *)in.fields, in.count);
+            for (int i = 0; i < 4; i++) {
+                column[i] = index_of(names[i], (const char *const *)in.fields, in.count);
+            }
             if (column[0] < 0 || column[1] < 0 || column[2] < 0) fail("%s needs time_s, sbp and dbp.", path);
         } else if (in.count > 1 || *in.fields[0]) {
             const bp_reading reading = {number_at(&in, column[0]), (float)number_at(&in, column[1]),
@@ -141,7 +147,8 @@ static void add_due_readings(bp_monitor *monitor, readings *cuff) {
     for (; cuff->added < cuff->count; cuff->added++) {
         const bp_reading *next = &cuff->rows[cuff->added];
         if (next->time_s > bp_monitor_time_s(monitor)) return;
-        if (bp_monitor_add_reading(monitor, next->time_s, next->sbp, next->dbp, next->map) == BP_TOO_MANY_READINGS) {
+        if (bp_monitor_add_reading(monitor, next->time_s, next->sbp, next->dbp, next->map) ==
+            BP_TOO_MANY_READINGS) {
             return;
         }
     }
@@ -212,7 +219,9 @@ int main(int argc, char **argv) {
         else if (argv[i][0] != '-' && !cuff_path) cuff_path = argv[i];
         else fail("\"%s\" is not expected here.\n%s", argv[i], usage);
     }
-    if (bp_monitor_init(&monitor, fs_hz, polarity)) fail("FS must be %d to %d Hz.", BP_MIN_FS_HZ, BP_MAX_FS_HZ);
+    if (bp_monitor_init(&monitor, fs_hz, polarity)) {
+        fail("FS must be %d to %d Hz.", BP_MIN_FS_HZ, BP_MAX_FS_HZ);
+    }
     readings cuff = {0};
     if (cuff_path) read_cuff(cuff_path, &monitor, &cuff);
     if (person) set_person(&monitor, person);

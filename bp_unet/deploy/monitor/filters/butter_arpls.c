@@ -108,7 +108,8 @@ void bp_filter(float *ppg, int samples, bp_filter_room *room) {
         if (!reweigh(&f)) break;
     }
     for (int i = 0; i < samples; i++) {
-        const float from = (float)f.baseline[i / step], to = (float)f.baseline[bp_min(i / step + 1, count - 1)];
+        const float from = (float)f.baseline[i / step],
+                    to = (float)f.baseline[bp_min(i / step + 1, count - 1)];
         ppg[i] -= from + (to - from) * (float)(i % step) / (float)step;
     }
 }

@@ -23,7 +23,9 @@ static void add_frequency(const float *x, int samples, int cycles, float *out) {
     }
     const float scale = 2 / (float)samples;
     at = (angle){1, 0};
-    for (int i = 0; i < samples; i++, at = turned(at, step)) out[i] += scale * (of_cos * at.cos + of_sin * at.sin);
+    for (int i = 0; i < samples; i++, at = turned(at, step)) {
+        out[i] += scale * (of_cos * at.cos + of_sin * at.sin);
+    }
 }
 
 void bp_filter(float *ppg, int samples, bp_filter_room *room) {
@@ -33,6 +35,8 @@ void bp_filter(float *ppg, int samples, bp_filter_room *room) {
     memset(ppg, 0, bytes);
     for (int cycles = 1; 2 * cycles < samples; cycles++) {
         const float hz = (float)cycles * BP_NET_FS_HZ / (float)samples;
-        if (hz >= FILTER_FFT_LOW_HZ && hz <= FILTER_HIGH_HZ) add_frequency(room->floats, samples, cycles, ppg);
+        if (hz >= FILTER_FFT_LOW_HZ && hz <= FILTER_HIGH_HZ) {
+            add_frequency(room->floats, samples, cycles, ppg);
+        }
     }
 }

@@ -48,7 +48,9 @@ static void shrink(float *detail, int count, float sd, float *squares) {
             threshold = sqrtf(squares[i]);
         }
     }
-    for (int i = 0; i < count; i++) detail[i] = copysignf(bp_maxf(fabsf(detail[i]) - threshold, 0), detail[i]);
+    for (int i = 0; i < count; i++) {
+        detail[i] = copysignf(bp_maxf(fabsf(detail[i]) - threshold, 0), detail[i]);
+    }
 }
 
 void bp_filter(float *ppg, int samples, bp_filter_room *room) {
