@@ -21,6 +21,7 @@ TOLERANCE = 0.1  # of the PPG's rate: one false beat in a window of ten
 TOLERANCE_BPM = 9.0  # or this, if it is more
 SHORTEST_S = 3.0  # less PPG than this shows no period
 HAS_BEATS = 0.86  # likeness; under it, some of the PPG's beats may have been missed
+PERIOD_MARGIN = 0.18  # likeness; a period that repeats this much worse than the beats is not believed
 # A premature beat makes a pair of beats repeat better than one, so beats are believed unless clearly worse.
 BEATS_MARGIN = 0.25  # likeness
 # The dicrotic wave follows the upstroke by the time of ejection, which is under both of these.
@@ -35,14 +36,15 @@ def _contradicting_rate(rate_bpm: np.ndarray, ppg: np.ndarray, fs: float) -> np.
     """The PPG's own rate where it has one and `rate_bpm` differs from it; NaN elsewhere."""
     slope = standardised(thinned_slope(ppg, thinning(fs)))
     fixed = fixed_rhythm(slope, fs)
-    regular = fixed.likeness > HAS_PERIOD
-    unsure = np.isfinite(rate_bpm) & ~(regular & _agree(rate_bpm, fixed.rate_bpm))
+    surely_regular = fixed.likeness > 1 - PERIOD_MARGIN
+    unsure = np.isfinite(rate_bpm) & ~(surely_regular & _agree(rate_bpm, fixed.rate_bpm))
     beats = Rhythm.unknown(len(ppg))
     beats.put(unsure, beat_rhythm(ppg[unsure], slope[unsure], fs))
     beats_agree = _agree(rate_bpm, beats.rate_bpm)
 
+    regular = fixed.likeness > np.maximum(HAS_PERIOD, beats.likeness - PERIOD_MARGIN)
     premature_beats = beats_agree & (beats.likeness > fixed.likeness - BEATS_MARGIN)
-    against_period = unsure & regular & ~premature_beats
+    against_period = unsure & regular & ~premature_beats & ~_agree(rate_bpm, fixed.rate_bpm)
     # The PPG's beats may hold a dicrotic wave too, so they count only against a wave that has still more.
     against_beats = ~regular & (beats.likeness > HAS_BEATS) & ~beats_agree & (rate_bpm > beats.rate_bpm)
     return np.select([against_period, against_beats], [fixed.rate_bpm, beats.rate_bpm], np.nan)

@@ -16,9 +16,10 @@ from data_prep.signals.beats import REFRACTORY_S, find_beats
 
 FIRST_PEAK = 0.8  # of the autocorrelation's highest peak, which may lie at two or three periods
 HAS_PERIOD = 0.72  # likeness; a lower peak may lie at the dicrotic wave, or be chance
-# Beats less alike than this are sought again, far enough apart to pass over a dicrotic wave. Those are
-# believed if they are all but the same.
-PERHAPS_DICROTIC, PAST_DICROTIC_S, PAST_DICROTIC_LIKENESS = 0.93, 0.47, 0.96
+# Beats less alike than this are sought again, far enough apart to pass over a dicrotic wave.
+PERHAPS_DICROTIC, PAST_DICROTIC_S = 0.97, 0.47
+# Those are believed if they reach this likeness, and gain this much over the first.
+PAST_DICROTIC_LIKENESS, PAST_DICROTIC_GAIN = 0.96, 0.025
 BEFORE_UPSTROKE_S = 0.15  # a beat is compared from here, so that it includes its foot
 
 
@@ -95,7 +96,7 @@ def beat_rhythm(ppg: np.ndarray, slope: np.ndarray, fs: float) -> Rhythm:
     rhythm = _upstroke_rhythm(ppg, slope, fs, REFRACTORY_S)
     unlike = np.flatnonzero(rhythm.likeness < PERHAPS_DICROTIC)
     fewer = _upstroke_rhythm(ppg[unlike], slope[unlike], fs, PAST_DICROTIC_S)
-    better = fewer.likeness > PAST_DICROTIC_LIKENESS
+    better = fewer.likeness > np.maximum(PAST_DICROTIC_LIKENESS, rhythm.likeness[unlike] + PAST_DICROTIC_GAIN)
     rhythm.put(unlike[better], Rhythm(fewer.rate_bpm[better], fewer.likeness[better]))
     return rhythm
 

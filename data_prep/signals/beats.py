@@ -116,9 +116,10 @@ def find_beats(waves: np.ndarray, fs: float, refractory_s: np.ndarray | float = 
     rise = _smoothed_rise(waves, half)
     row, at = _candidates(rise, fs)
     row_spacing = waves.shape[1] + int(fs)  # lays the rows end to end, too far apart to affect each other
-    keep = _strongest(
-        row * row_spacing + at, rise[row, at], np.broadcast_to(refractory_s, len(waves))[row], fs
-    )
+    refractory = np.broadcast_to(refractory_s, len(waves))[row]
+    keep = _strongest(row * row_spacing + at, rise[row, at], refractory, fs)
+    # Where large dicrotic waves are expected, an early upstroke may follow a taller one that is out of sight.
+    keep &= (refractory <= REFRACTORY_S) | (at >= refractory * fs)
     row, at = row[keep], at[keep]
     steepest = at + half + 1
     return Beats(

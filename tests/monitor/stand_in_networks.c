@@ -16,10 +16,15 @@ static float deviation_of(const float *x) {
     return sqrtf(squares / BP_NET_SAMPLES);
 }
 
+/* Nothing in the scratch outlasts a call, but the wave. */
+static void spoil(float *scratch, int from) {
+    for (int i = from; i < BP_NET_SCRATCH_FLOATS; i++) scratch[i] = NAN;
+}
+
 static void draw(const float *ppg, float level, float *abp, float *scratch) {
     const float mean = mean_of(ppg), deviation = deviation_of(ppg);
     for (int i = 0; i < BP_NET_SAMPLES; i++) abp[i] = level + 12 * (ppg[i] - mean) / deviation;
-    for (int i = 0; i < BP_NET_SCRATCH_FLOATS; i++) scratch[i] = NAN;
+    spoil(scratch, abp == scratch ? BP_NET_SAMPLES : 0);
 }
 
 void bp_net_plain(const float *ppg, const float *ecg, const float *person, float *abp, float *scratch) {
@@ -34,6 +39,7 @@ void bp_net_calibrated(const float *ppg, const float *cuff_features, const float
     (void)person;
     features[0] = logf(deviation_of(ppg));
     features[1] = 0.3f;
+    if (!abp) spoil(scratch, 0);
     if (!pressures) return;
     float level = 80;
     for (int slot = 0; slot < BP_NET_READINGS; slot++) {

@@ -15,7 +15,7 @@ from data_prep.signals import filters
 from data_prep.signals.beats import REFRACTORY_S, TYPICAL_STEP_S
 from data_prep.signals.resample import SINC_LOBES, low_pass_taps
 
-SINC_PHASES = 32  # between them the filter is interpolated, which errs by under 0.1 % of a pulse
+SINC_PHASES = 16  # between them the filter is interpolated, which errs by under 0.5 % at half the rate
 _ROUNDING_SAMPLES = 2  # of the sensor, by which whole samples can lengthen a frame
 _FILTER_FRAMES = 3  # no PPG filter needs more room than this many frames
 

@@ -1,5 +1,17 @@
-/* Sums and extremes of arrays. `count` is at least 1. */
+/* Rounding, and sums and extremes of arrays. `count` is at least 1. */
 #include "bp_internal.h"
+
+/* These two take less flash than the C library's rint and ceil. */
+uint64_t bp_nearest(double x) {
+    const uint64_t whole = (uint64_t)x;
+    const double rest = x - (double)whole;
+    return whole + (rest > 0.5 || (rest == 0.5 && whole % 2));
+}
+
+uint32_t bp_ceiling(double x) {
+    const uint32_t whole = (uint32_t)x;
+    return whole + (x > whole);
+}
 
 float bp_sum(const float *x, int count) {
     float sum = 0;

@@ -45,6 +45,8 @@ static int find_candidates(bp_beats *beats, int count) {
 static bool is_beat(const bp_beats *beats, int candidates, int which, float refractory_s) {
     const int at = beats->candidate[which];
     const float height = beats->rise[at];
+    if (refractory_s > BEAT_REFRACTORY_S && (float)at < refractory_s * BP_NET_FS_HZ) return false;
+
     for (int earlier = which - 1; earlier >= 0; earlier--) {
         const float gap_s = (float)(at - beats->candidate[earlier]) / BP_NET_FS_HZ;
         if (gap_s >= bp_maxf(refractory_s, BEAT_DICROTIC_S)) break;

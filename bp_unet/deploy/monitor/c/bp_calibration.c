@@ -8,49 +8,44 @@
 static bp_measured run(bp_network *network, void *context, bool map_by_formula, bp_monitor *monitor,
                        bp_frame *frame) {
     bp_workspace *workspace = frame->workspace;
-#if BP_NET_SAMPLES < BP_FRAME_SAMPLES
-    float *spare = workspace->wave;
-    (void)monitor;
-#else
-    /* Only a block's last frame is longer than the window, and by then its history is spent. */
-    float *spare = monitor->history.samples[0];
-#endif
-    frame->wave = bp_cover(network, context, frame->samples, workspace, spare) + frame->first;
+    frame->wave = bp_cover(network, context, frame->samples, workspace, &monitor->history) + frame->first;
     return bp_checked_pressures(frame->wave, frame->scored, &frame->own_rate, map_by_formula,
-                                &workspace->scratch.analysis.beats);
+                                &workspace->shared.own.room.analysis.beats);
 }
 
 #if BP_NET_PLAIN
-typedef struct {
-    const float *person;
-    float *scratch;
-} plain_inputs;
-
-static void plain_network(void *context, const float *ppg, const float *ecg, float *abp) {
-    const plain_inputs *inputs = context;
-    bp_net_plain(ppg, ecg, inputs->person, abp, inputs->scratch);
+static void plain_network(void *person, const float *ecg, float *scratch) {
+    bp_net_plain(scratch, ecg, person, scratch, scratch);
 }
 
 static bp_measured run_plain(bp_monitor *monitor, bp_frame *frame) {
-    plain_inputs inputs = {monitor->person, frame->workspace->scratch.network};
-    return run(plain_network, &inputs, PLAIN_MAP_BY_FORMULA, monitor, frame);
+    return run(plain_network, monitor->person, PLAIN_MAP_BY_FORMULA, monitor, frame);
 }
 #endif
 
 #if BP_NET_READINGS
 typedef struct {
     const float *person;
-    float *scratch;
+    bool draws_wave;
     float cuff_features[BP_NET_READINGS][BP_NET_FEATURES];
     float cuff[BP_NET_READINGS][3];           /* SBP, DBP and age in seconds */
     float *features, pressures[BP_PRESSURES]; /* out: those of the last window that was run */
 } calibrated_inputs;
 
-static void calibrated_network(void *context, const float *ppg, const float *ecg, float *abp) {
+static void calibrated_network(void *context, const float *ecg, float *scratch) {
     calibrated_inputs *inputs = context;
     (void)ecg;
-    bp_net_calibrated(ppg, inputs->cuff_features[0], inputs->cuff[0], inputs->person, inputs->features,
-                      inputs->pressures, abp, inputs->scratch);
+    bp_net_calibrated(scratch, inputs->cuff_features[0], inputs->cuff[0], inputs->person, inputs->features,
+                      inputs->pressures, inputs->draws_wave ? scratch : NULL, scratch);
+}
+
+/* The features of the frame's last window. The frame is left as it was. */
+static void encode(const bp_monitor *monitor, const bp_frame *frame, float *features) {
+    float *scratch = frame->workspace->shared.network;
+    const float *last_window = bp_channel(frame->workspace, 0) + bp_max(0, frame->samples - BP_NET_SAMPLES);
+    memmove(scratch, last_window, BP_NET_SAMPLES * sizeof *scratch);
+    bp_net_calibrated(scratch, NULL, NULL, monitor->person, features, NULL, NULL, scratch);
+    bp_restore_frame(monitor, frame);
 }
 
 /* The newest reading comes first. Slots without a reading repeat the newest, and are marked by their age. */
@@ -71,33 +66,32 @@ static void fill_slots(calibrated_inputs *inputs, const bp_pairing *pairing, dou
 /* Without the wave, the pressures are the network's own numbers and the heart rate is the PPG's. */
 static bp_measured run_calibrated(calibrated_inputs *inputs, bp_monitor *monitor, bp_frame *frame) {
     const bool gives_map = BP_NET_PRESSURES == BP_PRESSURES && !CALIBRATED_MAP_BY_FORMULA;
-    if (!frame->without_wave || !gives_map || frame->samples > BP_NET_SAMPLES) {
-        return run(calibrated_network, inputs, CALIBRATED_MAP_BY_FORMULA, monitor, frame);
-    }
-    const float *ppg = frame->workspace->frame[0];
-    calibrated_network(inputs, ppg, NULL, NULL);
-    bp_measured measured = bp_checked_pressures(ppg + frame->first, frame->scored, &frame->own_rate, false,
-                                                &frame->workspace->scratch.analysis.beats);
+    inputs->draws_wave = !frame->without_wave || !gives_map || frame->samples > BP_NET_SAMPLES;
+    if (inputs->draws_wave) return run(calibrated_network, inputs, CALIBRATED_MAP_BY_FORMULA, monitor, frame);
+
+    bp_own_work *own = &frame->workspace->shared.own;
+    bp_measured measured = bp_checked_pressures(own->ppg + frame->first, frame->scored, &frame->own_rate,
+                                                false, &own->room.analysis.beats);
+    calibrated_network(inputs, NULL, frame->workspace->shared.network);
     memcpy(measured.pressures, inputs->pressures, sizeof measured.pressures);
     return measured;
 }
 
 bp_measured bp_calibrated_estimate(bp_monitor *monitor, bp_frame *frame, double start_s, double end_s) {
     bp_pairing *pairing = &monitor->pairing;
-    float features[BP_NET_FEATURES], *scratch = frame->workspace->scratch.network;
+    float features[BP_NET_FEATURES];
 
     /* Most windows get their features from the run that estimates them, and are encoded only once. */
     const bool encode_first = bp_pairing_is_due(pairing, end_s) || (BP_NET_PLAIN && !pairing->anchor_count);
     if (encode_first) {
-        const float *last_window = frame->workspace->frame[0] + bp_max(0, frame->samples - BP_NET_SAMPLES);
-        bp_net_calibrated(last_window, NULL, NULL, monitor->person, features, NULL, NULL, scratch);
+        encode(monitor, frame, features);
         bp_pairing_see(pairing, start_s, end_s, features);
         bp_pairing_settle(pairing, end_s);
     }
 #if BP_NET_PLAIN
     if (!pairing->anchor_count) return run_plain(monitor, frame);
 #endif
-    calibrated_inputs inputs = {.person = monitor->person, .scratch = scratch, .features = features};
+    calibrated_inputs inputs = {.person = monitor->person, .features = features};
     fill_slots(&inputs, pairing, end_s);
     const bp_measured measured = run_calibrated(&inputs, monitor, frame);
     if (!encode_first) bp_pairing_see(pairing, start_s, end_s, features);

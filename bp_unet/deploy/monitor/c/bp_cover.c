@@ -28,9 +28,9 @@ static int repeat_period(const float *ppg, int samples) {
 /* Continues a frame that is shorter than the window by repeating its last beats. */
 void bp_fill_out(bp_workspace *workspace, int samples) {
     if (samples >= BP_NET_SAMPLES) return;
-    const int period = repeat_period(workspace->frame[0], samples);
+    const int period = repeat_period(bp_channel(workspace, 0), samples);
     for (int channel = 0; channel < BP_CHANNELS; channel++) {
-        float *x = workspace->frame[channel];
+        float *x = bp_channel(workspace, channel);
         const float drift = x[samples - 1] - x[samples - 1 - period];
         for (int i = samples; i < BP_NET_SAMPLES; i++) x[i] = x[i - period] + drift;
     }
@@ -67,31 +67,52 @@ static void blend(const covering *windows, int which, const float *abp, float *w
     }
 }
 
-/* Gives the wave over the first `samples` of the frame, whose PPG it may overwrite.
- * `spare` is room for a frame, which is needed only if the frame is longer than the window.
+#if BP_NET_SAMPLES < BP_FRAME_SAMPLES
+static float *run_windows(bp_network *network, void *context, const covering *windows,
+                          bp_workspace *workspace, bp_history *history) {
+    float *window = workspace->shared.network;
+    (void)history;
+    memcpy(workspace->kept_ppg, bp_channel(workspace, 0), sizeof workspace->kept_ppg);
+    for (int which = 0; which < windows->count; which++) {
+        const int start = start_of(windows, which);
+        memcpy(window, workspace->kept_ppg + start, BP_NET_SAMPLES * sizeof *window);
+        network(context, BP_NET_ECG ? workspace->ecg + start : NULL, window);
+        blend(windows, which, window, workspace->wave);
+    }
+    return workspace->wave;
+}
+
+#else
+/* Only a block's last frame is longer than this window, and two windows cover it. The block's history is
+ * spent by then, so it lends its room: first to the second window's PPG, and then to the wave.
  */
-float *bp_cover(bp_network *network, void *context, int samples, bp_workspace *workspace, float *spare) {
-    float *ppg = workspace->frame[0];
-    const float *ecg = workspace->frame[BP_CHANNELS - 1];
+static float *run_windows(bp_network *network, void *context, const covering *windows,
+                          bp_workspace *workspace, bp_history *history) {
+    float *window = workspace->shared.network, *lent = history->samples[0];
+    memcpy(lent, bp_channel(workspace, 0) + windows->last_start, BP_NET_SAMPLES * sizeof *lent);
+    network(context, workspace->ecg, window);
+    for (int i = 0; i < BP_NET_SAMPLES; i++) {
+        const float first_wave = window[i];
+        window[i] = lent[i];
+        lent[i] = first_wave;
+    }
+    network(context, BP_NET_ECG ? workspace->ecg + windows->last_start : NULL, window);
+    blend(windows, 1, window, lent);
+    return lent;
+}
+#endif
+
+/* Gives the wave over the first `samples` of the frame, whose PPG is lost. */
+float *bp_cover(bp_network *network, void *context, int samples, bp_workspace *workspace,
+                bp_history *history) {
     if (samples <= BP_NET_SAMPLES) {
-        network(context, ppg, ecg, ppg);
-        return ppg;
+        network(context, workspace->ecg, workspace->shared.network);
+        return bp_channel(workspace, 0);
     }
     const int stride = BP_NET_SAMPLES - FADE_SAMPLES;
     const covering windows = {
         .count = (samples - FADE_SAMPLES + stride - 1) / stride,
         .last_start = samples - BP_NET_SAMPLES,
     };
-    network(context, ppg, ecg, spare);
-    for (int which = 1; which < windows.count; which++) {
-        const int start = start_of(&windows, which);
-#if BP_NET_SAMPLES < BP_FRAME_SAMPLES
-        float *abp = workspace->window;
-#else
-        float *abp = ppg + start; /* two windows cover any frame, so no later one needs this PPG */
-#endif
-        network(context, ppg + start, ecg + start, abp);
-        blend(&windows, which, abp, spare);
-    }
-    return spare;
+    return run_windows(network, context, &windows, workspace, history);
 }

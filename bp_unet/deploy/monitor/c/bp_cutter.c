@@ -9,11 +9,11 @@
 
 void bp_cutter_init(bp_cutter *cutter, double fs_hz) {
     const double ratio = (double)BP_NET_FS_HZ / fs_hz;
-    cutter->frame = (uint32_t)ceil((BP_FRAME_SAMPLES - 1) / ratio) + 1;
-    cutter->hop = cutter->frame - (uint32_t)rint((double)FRAMES_OVERLAP_S * fs_hz);
-    cutter->tail = (uint32_t)ceil((double)STREAM_TAIL_S * fs_hz);
-    cutter->shortest = (uint32_t)ceil((double)STREAM_SHORTEST_S * fs_hz);
-    cutter->long_gap = (uint32_t)ceil((double)STREAM_LONG_GAP_S * fs_hz);
+    cutter->frame = bp_ceiling((BP_FRAME_SAMPLES - 1) / ratio) + 1;
+    cutter->hop = cutter->frame - (uint32_t)bp_nearest((double)FRAMES_OVERLAP_S * fs_hz);
+    cutter->tail = bp_ceiling((double)STREAM_TAIL_S * fs_hz);
+    cutter->shortest = bp_ceiling((double)STREAM_SHORTEST_S * fs_hz);
+    cutter->long_gap = bp_ceiling((double)STREAM_LONG_GAP_S * fs_hz);
 }
 
 static void give_gap(bp_monitor *monitor, const bp_output *output, uint64_t length) {
@@ -66,6 +66,7 @@ static void end_block(bp_monitor *monitor, const bp_output *output) {
         .ends_block = true,
         .movement = bp_movement_joined(monitor->in_window, after_window), /* none is kept of the lead */
     };
+    bp_history_end_block(&monitor->history);
     bp_give_estimate(monitor, output, &window);
     cutter->cursor = cutter->since = cutter->now;
     cutter->in_block = false;

@@ -14,7 +14,7 @@
 
 static const float sinc[SINC_PHASES + 1][BP_SINC_TAPS] = SINC_TABLE;
 
-static uint64_t as_position(double samples) { return (uint64_t)(samples * (double)ONE + 0.5); }
+static uint64_t as_position(double samples) { return bp_nearest(samples * (double)ONE); }
 
 /* The row of the table just before `fraction`, and how far that is on the way to the next. */
 static int sinc_row(uint32_t fraction, float *onward) {
@@ -97,6 +97,11 @@ void bp_history_add(bp_history *history, const float *values) {
     }
 }
 
+/* Finishes the sums up to the newest sample, with what they have. */
+void bp_history_end_block(bp_history *history) {
+    for (int i = 0; is_fast(history) && i <= TAPS_BEFORE; i++) finish_sum(history);
+}
+
 /* Copies `count` kept samples, less the first of them, and continues each end by turning it over. */
 static void copy_padded(const bp_history *history, int channel, int first, int count, float *padded) {
     const float *ring = history->samples[channel];
@@ -130,13 +135,12 @@ static void interpolate(const float *padded, uint64_t position, uint64_t step, f
     }
 }
 
-/* Fills workspace->frame with `samples` of the frame that starts `back` samples of the sensor before the
+/* Fills the workspace with `samples` of the frame that starts `back` samples of the sensor before the
  * newest. A channel with an invalid sample comes out flat.
  */
-void bp_history_read(bp_history *history, double fs_hz, uint32_t back, const bp_window *window, int samples,
-                     bp_workspace *workspace) {
-    int unfinished = is_fast(history) ? TAPS_BEFORE + 1 : 0; /* sums that lie before the newest sample */
-    for (; window->ends_block && unfinished; unfinished--) finish_sum(history);
+void bp_history_read(const bp_history *history, double fs_hz, uint32_t back, const bp_window *window,
+                     int samples, bp_workspace *workspace) {
+    const int unfinished = is_fast(history) && !window->ends_block ? TAPS_BEFORE + 1 : 0;
 
     /* Positions count from the oldest kept sample. */
     const uint64_t newest = (uint64_t)(history->kept + unfinished - 1) * ONE + history->phase;
@@ -147,9 +151,9 @@ void bp_history_read(bp_history *history, double fs_hz, uint32_t back, const bp_
     const uint64_t step = is_fast(history) ? ONE : as_position(fs_hz / (double)BP_NET_FS_HZ);
 
     for (int channel = 0; channel < BP_CHANNELS; channel++) {
-        float *frame = workspace->frame[channel];
-        copy_padded(history, channel, first, count, workspace->scratch.padded);
-        interpolate(workspace->scratch.padded, start % ONE, step, frame, samples);
+        float *frame = bp_channel(workspace, channel), *padded = workspace->shared.own.room.padded;
+        copy_padded(history, channel, first, count, padded);
+        interpolate(padded, start % ONE, step, frame, samples);
         if (!bp_all_valid(frame, samples)) memset(frame, 0, (size_t)samples * sizeof *frame);
     }
 }

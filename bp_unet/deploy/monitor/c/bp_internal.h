@@ -19,10 +19,21 @@ static inline int bp_min(int a, int b) { return a < b ? a : b; }
 static inline int bp_max(int a, int b) { return a > b ? a : b; }
 static inline float bp_minf(float a, float b) { return a < b ? a : b; }
 static inline float bp_maxf(float a, float b) { return a > b ? a : b; }
-/* Halves go to the even number, as in Python. */
-static inline int bp_round(float x) { return (int)lrintf(x); }
+
+/* For x >= 0. Halves go to the even number, as in Python. Unlike lrintf, a constant costs no code. */
+static inline int bp_round(float x) {
+    const int whole = (int)x;
+    const float rest = x - (float)whole;
+    return whole + (rest > 0.5f || (rest == 0.5f && whole % 2));
+}
+
+static inline float *bp_channel(bp_workspace *workspace, int channel) {
+    return channel == 0 ? workspace->shared.own.ppg : workspace->ecg;
+}
 
 /* bp_arrays.c */
+uint64_t bp_nearest(double x); /* for x >= 0, as bp_round */
+uint32_t bp_ceiling(double x);
 float bp_sum(const float *x, int count);
 float bp_dot(const float *a, const float *b, int count);
 float bp_lowest(const float *x, int count);
@@ -52,8 +63,9 @@ void bp_cutter_close(bp_monitor *monitor, const bp_output *output);
 void bp_history_init(bp_history *history, double fs_hz);
 void bp_history_start_block(bp_history *history);
 void bp_history_add(bp_history *history, const float *values);
-void bp_history_read(bp_history *history, double fs_hz, uint32_t back, const bp_window *window, int samples,
-                     bp_workspace *workspace);
+void bp_history_end_block(bp_history *history);
+void bp_history_read(const bp_history *history, double fs_hz, uint32_t back, const bp_window *window,
+                     int samples, bp_workspace *workspace);
 
 /* bp_slope.c */
 #define BP_SLOPE_FS_HZ (BP_NET_FS_HZ / BP_THINNING)
@@ -109,15 +121,17 @@ bp_measured bp_checked_pressures(const float *wave, int samples, const bp_own_ra
 /* bp_filter.c: the model's own PPG filter, in place. */
 void bp_filter(float *ppg, int samples, bp_filter_room *room);
 
-/* bp_cover.c. `bp_network` puts the wave of one window in `abp`, which may be `ppg` itself. */
-typedef void bp_network(void *context, const float *ppg, const float *ecg, float *abp);
+/* bp_cover.c. A bp_network replaces the window of PPG at the start of the workspace by its wave. */
+typedef void bp_network(void *context, const float *ecg, float *scratch);
 
 void bp_fill_out(bp_workspace *workspace, int samples);
-float *bp_cover(bp_network *network, void *context, int samples, bp_workspace *workspace, float *spare);
+float *bp_cover(bp_network *network, void *context, int samples, bp_workspace *workspace,
+                bp_history *history);
 
 /* bp_window.c. A frame in the workspace, in samples at the model's rate. */
 typedef struct {
     bp_workspace *workspace;
+    const bp_window *window;
     int samples;
     int first, scored; /* where the window starts within it, and its length */
     bp_own_rate own_rate;
@@ -127,6 +141,7 @@ typedef struct {
 
 void bp_give_estimate(bp_monitor *monitor, const bp_output *output, const bp_window *window);
 void bp_give_gap(bp_monitor *monitor, const bp_output *output, uint64_t start, uint64_t length);
+void bp_restore_frame(const bp_monitor *monitor, const bp_frame *frame);
 bp_reason bp_refusal(const bp_measured *measured);
 
 /* bp_calibration.c */

@@ -41,7 +41,7 @@ bp_status bp_monitor_skip(bp_monitor *monitor, const bp_output *output, double s
     if (!is_running(monitor) || !(seconds >= 0 && seconds <= STREAM_MAX_DAYS * SECONDS_A_DAY)) {
         return BP_BAD_ARGUMENT;
     }
-    const uint64_t samples = (uint64_t)rint(seconds * monitor->fs_hz);
+    const uint64_t samples = bp_nearest(seconds * monitor->fs_hz);
     if (samples) bp_cutter_add_gap(monitor, output, samples);
     return BP_OK;
 }

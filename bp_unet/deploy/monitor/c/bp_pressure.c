@@ -42,7 +42,7 @@ static bool agree(float rate_bpm, float own_bpm) {
 /* The PPG's own rate where it has one and `rate_bpm` differs from it; otherwise NaN. */
 static float contradicting_rate(float rate_bpm, const bp_own_rate *own) {
     const bool beats_agree = agree(rate_bpm, own->beats.rate_bpm);
-    if (own->fixed.likeness > RHYTHM_HAS_PERIOD) {
+    if (own->fixed.likeness > bp_maxf(RHYTHM_HAS_PERIOD, own->beats.likeness - RATE_PERIOD_MARGIN)) {
         const bool premature = beats_agree && own->beats.likeness > own->fixed.likeness - RATE_BEATS_MARGIN;
         return premature || agree(rate_bpm, own->fixed.rate_bpm) ? NAN : own->fixed.rate_bpm;
     }

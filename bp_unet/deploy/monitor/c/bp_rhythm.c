@@ -34,7 +34,8 @@ static bp_rhythm upstroke_rhythm(const float *ppg, int samples, float refractory
     for (int beat = 0; beat + 1 < beats->count; beat++) {
         const float length = (beats->upstroke[beat + 1] - beats->upstroke[beat]) / BP_THINNING;
         const float start = in_slope(beats->upstroke[beat]) - RHYTHM_BEFORE_UPSTROKE_S * BP_SLOPE_FS_HZ;
-        for (int i = bp_max(0, (int)ceilf(start)); (float)i < start + length; i++) {
+        const int first = start > 0 ? (int)bp_ceiling((double)start) : 0;
+        for (int i = first; (float)i < start + length; i++) {
             const float at = (float)i + length;
             if (at > (float)last) break;
             const int left = bp_min((int)at, last - 1);
@@ -53,7 +54,8 @@ bp_rhythm bp_beat_rhythm(const float *ppg, int samples, bp_analysis *analysis) {
     const bp_rhythm rhythm = upstroke_rhythm(ppg, samples, BEAT_REFRACTORY_S, analysis);
     if (rhythm.likeness >= RHYTHM_PERHAPS_DICROTIC) return rhythm;
     const bp_rhythm fewer = upstroke_rhythm(ppg, samples, RHYTHM_PAST_DICROTIC_S, analysis);
-    return fewer.likeness > RHYTHM_PAST_DICROTIC_LIKENESS ? fewer : rhythm;
+    const float needed = bp_maxf(RHYTHM_PAST_DICROTIC_LIKENESS, rhythm.likeness + RHYTHM_PAST_DICROTIC_GAIN);
+    return fewer.likeness > needed ? fewer : rhythm;
 }
 
 bp_rhythm bp_cycle_rhythm(const float *ppg, int samples, bp_analysis *analysis) {

@@ -102,18 +102,26 @@ typedef union {
     double doubles[BP_FILTER_FLOATS / 2];
 } bp_filter_room;
 
+/* One frame of PPG at the model's rate, and the room that the monitor's own steps take turns in. */
 typedef struct {
-    float frame[BP_CHANNELS][BP_LONGEST_FRAME];
-#if BP_NET_SAMPLES < BP_FRAME_SAMPLES
-    float wave[BP_LONGEST_FRAME], window[BP_NET_SAMPLES]; /* the network runs several times a frame */
-#endif
-    /* The steps of a window take turns. */
+    float ppg[BP_LONGEST_FRAME];
     union {
         float padded[BP_LONGEST_FRAME + BP_SINC_TAPS];
         bp_analysis analysis;
         bp_filter_room filter;
+    } room;
+} bp_own_work;
+
+typedef struct {
+    /* The network finds its PPG at the start of its scratch, and leaves its wave there. */
+    union {
+        bp_own_work own;
         float network[BP_NET_SCRATCH_FLOATS];
-    } scratch;
+    } shared;
+    float ecg[BP_NET_ECG ? BP_LONGEST_FRAME : 1];
+#if BP_NET_SAMPLES < BP_FRAME_SAMPLES
+    float kept_ppg[BP_LONGEST_FRAME], wave[BP_LONGEST_FRAME]; /* the network runs several times a frame */
+#endif
 } bp_workspace;
 
 #endif

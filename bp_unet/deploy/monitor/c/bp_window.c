@@ -22,22 +22,37 @@ void bp_give_gap(bp_monitor *monitor, const bp_output *output, uint64_t start, u
     output->on_estimate(output->user, &estimate);
 }
 
-/* Reads the window's frame into the workspace, at the model's rate. */
-static bp_frame read_frame(bp_monitor *monitor, bp_workspace *workspace, const bp_window *window) {
+/* Where the window lies in its frame, at the model's rate. */
+static bp_frame lay_out_frame(const bp_monitor *monitor, const bp_output *output, const bp_window *window) {
     const double ratio = (double)BP_NET_FS_HZ / monitor->fs_hz;
-    bp_frame frame = {.workspace = workspace, .samples = BP_FRAME_SAMPLES};
-    if (window->ends_block) frame.samples = (int)((window->frame_length - 1) * ratio) + 1;
-    frame.first = (int)rint(window->lead * ratio);
-    frame.scored = bp_min((int)rint((double)(window->lead + window->length) * ratio), frame.samples);
-    frame.scored -= frame.first;
-
-    const uint32_t back = window->lead + monitor->cutter.held - 1;
-    bp_history_read(&monitor->history, monitor->fs_hz, back, window, frame.samples, workspace);
+    bp_frame frame = {.workspace = output->workspace, .window = window, .without_wave = output->without_wave};
+    frame.samples = window->ends_block ? (int)((window->frame_length - 1) * ratio) + 1 : BP_FRAME_SAMPLES;
+    frame.first = (int)bp_nearest(window->lead * ratio);
+    const int end = (int)bp_nearest((double)(window->lead + window->length) * ratio);
+    frame.scored = bp_min(end, frame.samples) - frame.first;
     return frame;
 }
 
+static void read_frame(const bp_monitor *monitor, const bp_frame *frame) {
+    const uint32_t back = frame->window->lead + monitor->cutter.held - 1;
+    bp_history_read(&monitor->history, monitor->fs_hz, back, frame->window, frame->samples, frame->workspace);
+}
+
+/* Turns the frame as read into the network's input. */
+static void filter_and_fill_out(const bp_frame *frame) {
+    bp_own_work *own = &frame->workspace->shared.own;
+    bp_filter(own->ppg, frame->samples, &own->room.filter);
+    bp_fill_out(frame->workspace, frame->samples);
+}
+
+/* A network overwrites its input. Making that again costs less than the RAM to keep it. */
+void bp_restore_frame(const bp_monitor *monitor, const bp_frame *frame) {
+    read_frame(monitor, frame);
+    filter_and_fill_out(frame);
+}
+
 static bool lacks_ecg(const bp_frame *frame) {
-    const float *ecg = frame->workspace->frame[BP_CHANNELS - 1];
+    const float *ecg = frame->workspace->ecg;
     return BP_NET_ECG && bp_highest(ecg, frame->samples) == bp_lowest(ecg, frame->samples);
 }
 
@@ -70,11 +85,9 @@ static void fill_in(bp_estimate *estimate, const bp_measured *measured, const bp
 
 /* Estimates a frame whose PPG is usable. */
 static void run_model(bp_monitor *monitor, bp_frame *frame, bp_estimate *estimate) {
-    bp_workspace *workspace = frame->workspace;
-    float *ppg = workspace->frame[0];
-    bp_filter(ppg, frame->samples, &workspace->scratch.filter);
-    frame->own_rate = bp_measure_own_rate(ppg + frame->first, frame->scored, &workspace->scratch.analysis);
-    bp_fill_out(workspace, frame->samples);
+    bp_own_work *own = &frame->workspace->shared.own;
+    filter_and_fill_out(frame);
+    frame->own_rate = bp_measure_own_rate(own->ppg + frame->first, frame->scored, &own->room.analysis);
 
     const bp_measured measured = bp_calibrated_estimate(monitor, frame, estimate->start_s, estimate->end_s);
     estimate->reason = bp_refusal(&measured);
@@ -85,14 +98,13 @@ static void run_model(bp_monitor *monitor, bp_frame *frame, bp_estimate *estimat
 }
 
 void bp_give_estimate(bp_monitor *monitor, const bp_output *output, const bp_window *window) {
-    bp_workspace *workspace = output->workspace;
+    bp_own_work *own = &output->workspace->shared.own;
     bp_estimate estimate = blank_estimate(monitor, window->start, window->length);
-    bp_frame frame = read_frame(monitor, workspace, window);
-    frame.without_wave = output->without_wave;
-    const float moved_g = bp_movement_g(&window->movement);
+    bp_frame frame = lay_out_frame(monitor, output, window);
+    read_frame(monitor, &frame);
 
-    estimate.reason =
-        bp_ppg_reason(workspace->frame[0], frame.samples, moved_g, &workspace->scratch.analysis);
+    const float moved_g = bp_movement_g(&window->movement);
+    estimate.reason = bp_ppg_reason(own->ppg, frame.samples, moved_g, &own->room.analysis);
     if (!estimate.reason && lacks_ecg(&frame)) estimate.reason = BP_REASON_ECG_MISSING;
     if (estimate.reason) {
         bp_pairing_settle(&monitor->pairing, estimate.end_s);
