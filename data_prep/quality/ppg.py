@@ -54,7 +54,7 @@ ALIKE, ALIKE_PER_DOUBT = 1.38, 0.6  # asymmetry + likeness
 # Beats that are all but the same need less asymmetry: only more than narrow-band noise has.
 SAME_LIKENESS, SAME_ASYMMETRY, SAME_PER_DOUBT = 0.94, 0.2, 0.5
 # An ECG repeats too. But its slope is centred above this, and it lacks a pulse's skew and detail.
-ECG_HZ, ECG_SKEW, ECG_DETAIL = 4.3, 0.6, 0.4
+ECG_HZ, ECG_SKEW, ECG_DETAIL = 4.3, 0.6, 0.0
 
 TONE_LIKENESS = 0.99
 BUZZ_HZ = 5.5  # no pulse has its slope centred above this

@@ -18,7 +18,7 @@ from data_prep.signals.pressure import beat_pressures, window_pressures
 
 RATE_REASON = "rate_mismatch"
 TOLERANCE = 0.1  # of the PPG's rate: one false beat in a window of ten
-TOLERANCE_BPM = 9.0  # or this, if it is more
+TOLERANCE_BPM = 6.0  # or this, if it is more
 SHORTEST_S = 3.0  # less PPG than this shows no period
 HAS_BEATS = 0.86  # likeness; under it, some of the PPG's beats may have been missed
 PERIOD_MARGIN = 0.18  # likeness; a period that repeats this much worse than the beats is not believed

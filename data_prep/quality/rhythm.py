@@ -11,15 +11,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from data_prep.quality.slope import TINY, at_periods, autocorrelation, dot, thinning
+from data_prep.quality.slope import TINY, at_periods, autocorrelation, dot, sharpness, thinning
 from data_prep.signals.beats import REFRACTORY_S, find_beats
 
 FIRST_PEAK = 0.8  # of the autocorrelation's highest peak, which may lie at two or three periods
 HAS_PERIOD = 0.72  # likeness; a lower peak may lie at the dicrotic wave, or be chance
-# Beats less alike than this are sought again, far enough apart to pass over a dicrotic wave.
-PERHAPS_DICROTIC, PAST_DICROTIC_S = 0.97, 0.47
-# Those are believed if they reach this likeness, and gain this much over the first.
-PAST_DICROTIC_LIKENESS, PAST_DICROTIC_GAIN = 0.96, 0.025
+# Beats that are less alike than the first of these, in a wave that is sharper than the second, may hold a
+# dicrotic wave. They are sought again, at least PAST_DICROTIC_S apart.
+PERHAPS_DICROTIC, DICROTIC_SHARPNESS, PAST_DICROTIC_S = 0.97, 0.4, 0.47
+# Those are believed if they reach this likeness, gain this much, and keep about half of the rate or more.
+PAST_DICROTIC_LIKENESS, PAST_DICROTIC_GAIN, PAST_DICROTIC_RATE = 0.96, 0.025, 0.45
 BEFORE_UPSTROKE_S = 0.15  # a beat is compared from here, so that it includes its foot
 
 
@@ -95,8 +96,10 @@ def beat_rhythm(ppg: np.ndarray, slope: np.ndarray, fs: float) -> Rhythm:
     """From the upstrokes of `ppg`, whose rate is `fs`."""
     rhythm = _upstroke_rhythm(ppg, slope, fs, REFRACTORY_S)
     unlike = np.flatnonzero(rhythm.likeness < PERHAPS_DICROTIC)
+    unlike = unlike[sharpness(slope[unlike]) > DICROTIC_SHARPNESS]
     fewer = _upstroke_rhythm(ppg[unlike], slope[unlike], fs, PAST_DICROTIC_S)
     better = fewer.likeness > np.maximum(PAST_DICROTIC_LIKENESS, rhythm.likeness[unlike] + PAST_DICROTIC_GAIN)
+    better &= fewer.rate_bpm > PAST_DICROTIC_RATE * rhythm.rate_bpm[unlike]
     rhythm.put(unlike[better], Rhythm(fewer.rate_bpm[better], fewer.likeness[better]))
     return rhythm
 

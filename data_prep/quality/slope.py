@@ -90,6 +90,10 @@ def _skew(x: np.ndarray) -> np.ndarray:
     return dot(limited * limited, limited) / x.shape[1]
 
 
+def sharpness(slope: np.ndarray) -> np.ndarray:
+    return -_skew(unit_power(np.diff(slope)))
+
+
 def autocorrelation(slope: np.ndarray, fs: float) -> np.ndarray:
     """[rows, lags], up to the length of the slowest beat."""
     samples = slope.shape[1]
@@ -120,7 +124,7 @@ def measure_shape(slope: np.ndarray, fs: float) -> SlopeShape:
     bend, inner = np.diff(slope, 2), slope[:, 1:-1]
     return SlopeShape(
         skew=_skew(slope),
-        sharpness=-_skew(unit_power(np.diff(slope))),
+        sharpness=sharpness(slope),
         detail=-_skew(unit_power(bend)),
         repeats=repeats,
         overtones=repeats + lagged.min(axis=1),

@@ -58,6 +58,13 @@ def test_any_rate_and_24_bit_counts(monitor, fs):
 
 
 @pytest.mark.slow
+def test_short_blocks_are_filled_out_alike(monitor):
+    ppg = simulate_record(3, 150).ppg
+    ppg[np.cumsum(np.arange(251, 700, 13))[:-1]] = np.nan
+    assert assert_same_rows(monitor("hand-over"), Trial(ppg, 125, [(60, 150, 95)])).ok.sum() > 25
+
+
+@pytest.mark.slow
 def test_readings_with_a_map_in_gaps_and_in_crowds(monitor):
     ppg = simulate_record(2, 4400, 25).ppg
     ppg[200 * 25 : 4300 * 25] = np.nan

@@ -43,6 +43,16 @@ def test_so_is_one_with_an_uneven_rhythm_and_a_large_dicrotic_wave():
     assert set(ppg_reasons(pulses, 125)) == {""}
 
 
+@pytest.mark.parametrize("rate_bpm", [130, 160, 190])
+@pytest.mark.parametrize("low_hz", [0.05, 0.5])
+def test_tachycardia_is_neither_motion_nor_halved(rate_bpm, low_hz):
+    ppg = simulate_record(1, 100, person=Person(heart_rate_bpm=rate_bpm)).ppg
+    rows = windows(signal.sosfilt(signal.butter(2, [low_hz, 8], "band", fs=125, output="sos"), ppg))[1:]
+    measured, mismatch = checked_pressures(rows, rows, 125)
+    assert set(ppg_reasons(rows, 125)) == {""} and not mismatch.any()
+    np.testing.assert_allclose(measured[:, 3], rate_bpm, rtol=0.1)
+
+
 def test_raw_light_is_still_called_inverted():
     assert set(ppg_reasons(windows(-PULSE), 125)) == {"ppg_inverted"}
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from bp_unet.inference import doubt, frames, refusals, stream
+from bp_unet.inference import doubt, frames, refusals, stream, whole_beats
 from bp_unet.inference.calibration import network
 from data_prep import cuff
 from data_prep.quality import inversion, motion, plateaus, ppg, rate, rhythm, slope
@@ -30,6 +30,7 @@ MODULES: dict[str, ModuleType] = {
     "CUFF": cuff,
     "STREAM": stream,
     "FRAMES": frames,
+    "WHOLE": whole_beats,
     "NETWORK": network,
     "REFUSAL": refusals,
     "DOUBT": doubt,

@@ -19,8 +19,11 @@ float bp_sum(const float *x, int count) {
     return sum;
 }
 
+/* Four at a time, since most of the monitor's own work is here. */
 float bp_dot(const float *a, const float *b, int count) {
     float sum = 0;
+    for (; count >= 4; count -= 4, a += 4, b += 4)
+        sum += a[0] * b[0] + a[1] * b[1] + a[2] * b[2] + a[3] * b[3];
     for (int i = 0; i < count; i++) sum += a[i] * b[i];
     return sum;
 }

@@ -1,40 +1,5 @@
-/* Fitting a frame of any length to the network's window. As bp_unet/inference/frames.py. */
+/* Running a network of fixed window over a frame of any length. As bp_unet/inference/frames.py. */
 #include "bp_internal.h"
-
-static float slope_at(const float *x, int i) { return x[i + 1] - x[i]; }
-
-/* How far back the PPG best resembles its own end: a whole number of beats. */
-static int repeat_period(const float *ppg, int samples) {
-    const int slopes = samples - 1;
-    const int match = bp_min(bp_round(FRAMES_MATCH_S * BP_NET_FS_HZ), slopes / 3);
-    const int ending = slopes - match;
-    float best_likeness = -INFINITY;
-    int best = 0;
-    for (int first = 0; first + match <= slopes * 2 / 3; first++) {
-        float shared = 0, power = 0;
-        for (int i = 0; i < match; i++) {
-            shared += slope_at(ppg, first + i) * slope_at(ppg, ending + i);
-            power += slope_at(ppg, first + i) * slope_at(ppg, first + i);
-        }
-        const float likeness = power > 0 ? shared / sqrtf(power) : 0;
-        if (likeness > best_likeness) {
-            best_likeness = likeness;
-            best = first;
-        }
-    }
-    return ending - best;
-}
-
-/* Continues a frame that is shorter than the window by repeating its last beats. */
-void bp_fill_out(bp_workspace *workspace, int samples) {
-    if (samples >= BP_NET_SAMPLES) return;
-    const int period = repeat_period(bp_channel(workspace, 0), samples);
-    for (int channel = 0; channel < BP_CHANNELS; channel++) {
-        float *x = bp_channel(workspace, channel);
-        const float drift = x[samples - 1] - x[samples - 1 - period];
-        for (int i = samples; i < BP_NET_SAMPLES; i++) x[i] = x[i - period] + drift;
-    }
-}
 
 /* The windows that cover a longer frame: evenly spread, each fading in and out over FADE_SAMPLES. */
 typedef struct {

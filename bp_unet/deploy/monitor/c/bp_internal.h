@@ -78,6 +78,7 @@ typedef struct {
 void bp_take_slope(const float *ppg, int samples, bp_analysis *analysis);
 int bp_autocorrelate(bp_analysis *analysis); /* fills `lagged`, and gives the number of lags */
 int bp_first_period_lag(const float *lagged, int lags);
+float bp_sharpness(bp_analysis *analysis);
 bp_shape bp_measure_shape(bp_analysis *analysis);
 int bp_running_power(const float *x, int samples, float seconds, float *out); /* gives the length of `out` */
 
@@ -121,10 +122,12 @@ bp_measured bp_checked_pressures(const float *wave, int samples, const bp_own_ra
 /* bp_filter.c: the model's own PPG filter, in place. */
 void bp_filter(float *ppg, int samples, bp_filter_room *room);
 
+/* bp_fill.c */
+void bp_fill_out(bp_workspace *workspace, int samples);
+
 /* bp_cover.c. A bp_network replaces the window of PPG at the start of the workspace by its wave. */
 typedef void bp_network(void *context, const float *ecg, float *scratch);
 
-void bp_fill_out(bp_workspace *workspace, int samples);
 float *bp_cover(bp_network *network, void *context, int samples, bp_workspace *workspace,
                 bp_history *history);
 

@@ -53,9 +53,12 @@ static bp_rhythm upstroke_rhythm(const float *ppg, int samples, float refractory
 bp_rhythm bp_beat_rhythm(const float *ppg, int samples, bp_analysis *analysis) {
     const bp_rhythm rhythm = upstroke_rhythm(ppg, samples, BEAT_REFRACTORY_S, analysis);
     if (rhythm.likeness >= RHYTHM_PERHAPS_DICROTIC) return rhythm;
+    if (bp_sharpness(analysis) <= RHYTHM_DICROTIC_SHARPNESS) return rhythm;
+
     const bp_rhythm fewer = upstroke_rhythm(ppg, samples, RHYTHM_PAST_DICROTIC_S, analysis);
     const float needed = bp_maxf(RHYTHM_PAST_DICROTIC_LIKENESS, rhythm.likeness + RHYTHM_PAST_DICROTIC_GAIN);
-    return fewer.likeness > needed ? fewer : rhythm;
+    const bool keeps_rate = fewer.rate_bpm > RHYTHM_PAST_DICROTIC_RATE * rhythm.rate_bpm;
+    return fewer.likeness > needed && keeps_rate ? fewer : rhythm;
 }
 
 bp_rhythm bp_cycle_rhythm(const float *ppg, int samples, bp_analysis *analysis) {

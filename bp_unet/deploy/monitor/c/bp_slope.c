@@ -104,7 +104,7 @@ static void measure_bend(bp_analysis *analysis, bp_shape *shape) {
     shape->detail = -skew(bend, samples);
 }
 
-static float sharpness(bp_analysis *analysis) {
+float bp_sharpness(bp_analysis *analysis) {
     const int samples = analysis->samples - 1;
     for (int i = 0; i < samples; i++) analysis->derived[i] = analysis->slope[i + 1] - analysis->slope[i];
     to_unit_power(analysis->derived, samples);
@@ -114,7 +114,7 @@ static float sharpness(bp_analysis *analysis) {
 bp_shape bp_measure_shape(bp_analysis *analysis) {
     bp_shape shape = {0};
     shape.skew = skew(analysis->slope, analysis->samples);
-    shape.sharpness = sharpness(analysis);
+    shape.sharpness = bp_sharpness(analysis);
     measure_repetition(analysis, &shape);
     measure_levels(analysis, &shape);
     measure_bend(analysis, &shape);
