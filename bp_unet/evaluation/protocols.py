@@ -77,7 +77,9 @@ def uncalibrated(dataset: Dataset, candidates: list[Candidate], windows: pd.Data
             own.name += f"_of_{candidate.name}" if plan.naive else ""
         plan.naive[candidate] = own
         if candidate.kind == "calibrated":
-            plan.notes[candidate] = "a calibrated model, scored here without readings."
+            plan.notes[candidate] = (
+                "a calibrated model, scored here without readings. --cuff-every gives it some."
+            )
 
     plan.fitted_baseline = person_without_ppg(dataset, plan.scored)
     if plan.fitted_baseline:
@@ -107,7 +109,11 @@ def _with_cuff(
         naive=dict.fromkeys(candidates, held),
         terms=Terms(schedule.readings),
         unscored=pd.Series(why, schedule.windows.index)[~scorable],
-        notes={candidate: shifted for candidate in candidates if candidate.kind in _TAKE_NO_READINGS},
+        notes={
+            candidate: shifted
+            for candidate in candidates
+            if candidate.sources[0].info(with_cuff=True).kind in _TAKE_NO_READINGS
+        },
     )
 
 

@@ -18,7 +18,7 @@ from bp_unet.scoring.on_dataset import read_windows
 from data_prep.dataset.reader import Dataset
 from data_prep.dataset.selection import kept, sample_evenly
 
-WAVE_SD_PER_PULSE_PRESSURE = 0.31  # the median in the training cohorts
+WAVE_SD_PER_PULSE_PRESSURE = 0.32  # the median in the training splits of UCI and VitalDB
 FILTER_REACH_S = 0.5  # to either side
 _TEACHING_WINDOWS = 400
 _SAMPLE_STEP = 4  # neighbouring samples teach nearly the same

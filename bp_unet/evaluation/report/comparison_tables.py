@@ -38,17 +38,19 @@ def heading(comparison: Json) -> str:
 
 def overview(metrics: Json, comparison: Json) -> TextTable:
     pressures = comparison["pressures"]
+    has_abp = "references" not in comparison or bool(comparison["wave_baselines"])
     rows = []
     for name, scores in _in_order(metrics, comparison).items():
         cells, naive = [_marked(name, scores)], scores["baseline"]
         for pressure in pressures:
             alike = naive != name and standing(comparison, name, naive, pressure) == ALIKE
             cells.append(mae_and_ratio(scores[pressure]).replace("\n", "\n~" if alike else "\n"))
-        no_wave = "no wave" if scores["kind"] in ("classic", "personal") else "-"
-        cells.append(number(scores["wave"]["r_median"], 3) if scores["wave"] else no_wave)
+        if has_abp:
+            no_wave = "no wave" if scores["kind"] in ("classic", "personal") else "-"
+            cells.append(number(scores["wave"]["r_median"], 3) if scores["wave"] else no_wave)
         rows.append([*cells, percent(scores["coverage"]["fraction"])])
     title = "MAE in mmHg and its ratio to the naive answer's (~: cannot be told apart from it)"
-    return TextTable(title, ["model", *headings(pressures), "wave r", "coverage"], rows)
+    return TextTable(title, ["model", *headings(pressures), *["wave r"] * has_abp, "coverage"], rows)
 
 
 def each_recording(metrics: Json, comparison: Json) -> TextTable:
