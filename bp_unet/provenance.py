@@ -29,8 +29,9 @@ _HASH_BYTES = HASH_BITS // 8
 # part of one is caught too. The least budget keeps a model's description near 15 kB.
 _LEAST_MARKS, _MARKS_PER_SUBJECT = 1700, 8
 _MAX_MARKS_PER_RECORD = 64
-# The chance that two unrelated marks are equal anywhere in a check, above which one match proves too little.
-_MAX_FALSE_MATCH_CHANCE = 1e-3
+# In a check of more pairs of marks than this, one equal pair may be chance. The training cohorts hold
+# 2.7e10 pairs across subjects, and no lone equal one.
+_MAX_PAIRS_FOR_ONE_MATCH = 1e10
 _LEADING_MARKS = 4  # a record's sturdiest, among which a whole copy holds the mark that is always stored
 
 
@@ -148,8 +149,7 @@ def seen_subjects(
     marks = {
         key: dataset.fingerprints(*key) for key in zip(records["identity"], records["record"], strict=True)
     }
-    false_match_chance = len(known) * sum(map(len, marks.values())) / 2**HASH_BITS
-    one_is_enough = false_match_chance <= _MAX_FALSE_MATCH_CHANCE
+    one_is_enough = len(known) * sum(map(len, marks.values())) <= _MAX_PAIRS_FOR_ONE_MATCH
     for (identity, record), own in marks.items():
         if identity not in seen and _holds_known_signal(hashes_of(own), known, one_is_enough):
             seen[identity] = f"same signal in record {record}"

@@ -111,6 +111,9 @@ def compare(
     _check_request(entrants, dataset, options)
     _apply_subject_list(entrants)
     comparisons, standalone, notes = [], entrants.tables, entrants.notes
+    for table in entrants.tables:
+        if unused := table.rows.attrs["unused"]:
+            notes.append(f"{table.label}: these columns are not used: {', '.join(unused)}.")
     if dataset is not None:
         candidates, standalone = make_candidates(entrants.models, dataset, options.split), []
         for table in entrants.tables:

@@ -75,7 +75,9 @@ def read_predictions(path: Path, required: Sequence[str], extra: Sequence[str] =
     for name in NUMBERS:
         if name in table:
             frame[name] = table.numbers(name, allow_missing=True)
-    return checked_predictions(frame, f"{path}, line", path.stem, required, extra)
+    frame = checked_predictions(frame, f"{path}, line", path.stem, required, extra)
+    frame.attrs["unused"] = list(table.unused)
+    return frame
 
 
 class _Refuser:
@@ -128,7 +130,10 @@ def _check_values(frame: pd.DataFrame, refuse: _Refuser) -> None:
 def checked_predictions(
     given: pd.DataFrame, place: str, default_model: str, required: Sequence[str], extra: Sequence[str] = ()
 ) -> pd.DataFrame:
-    """`given` with its text columns and MAPs filled in. `attrs["derived"]` names the MAPs that were."""
+    """`given` with its text columns and MAPs filled in.
+
+    In its `attrs`, "derived" names the MAPs that were, and "unused" the columns that mean nothing here.
+    """
     if lacking := [name for name in required if name not in given]:
         raise InputError(
             f"The predictions have no column {', '.join(lacking)}. They need {', '.join(required)}."
@@ -138,6 +143,7 @@ def checked_predictions(
     _check_values(frame, refuse)
     for name in given.columns.intersection(extra).difference(frame.columns):
         frame[name] = given[name].array
+    frame.attrs["unused"] = [str(name) for name in given.columns if name not in frame]
 
     # Beside an estimate, a reason means a refusal only if a baseline stood in. Other tools write "ok".
     frame.loc[(frame["baseline"] == "") & frame["sbp"].notna(), "reason"] = ""

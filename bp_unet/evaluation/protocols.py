@@ -195,7 +195,7 @@ def later_period(dataset: Dataset, candidates: list[Candidate], windows: pd.Data
     readings = possible_readings(earlier)
     means = with_map(readings).groupby("identity", observed=True)[list(PRESSURES)].mean()
     naive = Answers("earlier_mean", "baseline", means.loc[scored["identity"]].to_numpy(dtype=float))
-    correlations = arrival_correlations(dataset, usable[~is_cuff_labelled(usable)])
+    correlations = arrival_correlations(dataset, usable)
     return Plan(
         "later_period",
         "Fitted to each subject's earlier half and scored on the later",

@@ -47,6 +47,8 @@ def _fold_numbers(table: Table) -> np.ndarray:
 
 def _notes(table: Table, column: str, unmatched: np.ndarray, fold: np.ndarray) -> list[str]:
     notes = []
+    if table.unused:
+        notes.append(f"{table.path}: these columns are not used: {', '.join(table.unused)}.")
     if unmatched.any():
         examples = ", ".join(table.cells[column][unmatched][:_NAMED_EXAMPLES])
         notes.append(
@@ -70,7 +72,8 @@ def read_fold_table(path: Path, records: pd.DataFrame) -> FoldTable:
         )
 
     identities, matches = records["identity"].to_numpy(), _matches(table, records)
-    fold, fold_of_subject = np.full(len(records), NOT_LISTED), {}
+    fold = np.full(len(records), NOT_LISTED)
+    fold_of_subject: dict[str, int] = {}
     for row, (named, number) in enumerate(zip(matches, _fold_numbers(table), strict=True)):
         owners, problem = sorted(set(identities[named])), ""
         if len(owners) > 1:

@@ -9,6 +9,7 @@ import pytest
 
 from bp_unet.cli.main import main
 from bp_unet.evaluation import loading, outputs
+from bp_unet.evaluation.report.page import render_report
 from bp_unet.inference.predictor import Predictor
 from bp_unet.model_info import ModelInfo
 from bp_unet.provenance import describe_training
@@ -97,13 +98,18 @@ def add_model(ward, monkeypatch):
     return add
 
 
+@pytest.fixture(autouse=True)
+def no_plots(monkeypatch):
+    """Plots are slow, so report.html is empty unless `run` is asked for it."""
+    monkeypatch.setattr(outputs, "render_report", lambda *_: "")
+
+
 @pytest.fixture
 def run(ward, tmp_path, capsys, monkeypatch):
-    """`bp-unet evaluate`, with what it printed and wrote. Plots are slow, so only drawn if asked for."""
-    draw = outputs.render_report
+    """`bp-unet evaluate`, with what it printed and wrote."""
 
     def evaluate(*arguments, data=ward, report=False):
-        monkeypatch.setattr(outputs, "render_report", draw if report else lambda *_: "")
+        monkeypatch.setattr(outputs, "render_report", render_report if report else lambda *_: "")
         out = tmp_path / f"out{len(list(tmp_path.iterdir()))}"
         capsys.readouterr()
         status = main(

@@ -36,6 +36,7 @@ def test_the_held_reading_by_a_plain_loop(run, add_model, ward):
     assert noisy.models["a"]["sbp"]["mae_ratio"] == approx(1, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_window_that_overlaps_a_reading_is_not_scored(run, add_model, prepared, ward_source):
     overlapping = prepared(ward_source, "window_step=512")
     add_model("a")
@@ -47,6 +48,12 @@ def test_a_calibrated_model_is_told_nothing_of_the_window_it_answers(run, add_mo
     add_model("parrot", sbp=None, kind="calibrated", readings=1)
     sbp = run("parrot", "--cuff-every", "1").rows.groupby("model").sbp.agg(list)
     assert sbp["parrot"] == approx(sbp["held_reading"], abs=0.01)
+
+
+def test_a_cuff_that_gives_no_map(run, add_model):
+    add_model("a")
+    held = run("a", "--cuff-every", "1", "--cuff-without-map").rows.query("model == 'held_reading'")
+    assert held["map"].tolist() == approx(((held.sbp + 2 * held.dbp) / 3).tolist(), abs=2e-3)
 
 
 def windows_of(names, sbp):

@@ -153,6 +153,20 @@ def test_each_real_reading_is_estimated_from_the_earlier_ones(run, add_model, ho
     assert thinned.models["held_reading"]["sbp"]["mae"] == approx((10 + 5 + 20 + 10 + 1 + 5) / 6, abs=0.01)
 
 
+@pytest.mark.slow
+def test_pooled_data_has_map_and_waves_only_where_there_is_abp(run, add_model, make_dataset, tmp_path):
+    line, cuff = simulate_record(30, 60), simulate_record(31, 60)
+    (tmp_path / "labels.csv").write_text("subject,sbp,dbp\ncuff,150,90\n")
+    records = {"line": {"ppg": line.ppg, "abp": line.abp}, "cuff": {"ppg": cuff.ppg}}
+    pooled = make_dataset(records, "--all-test", f"--labels={tmp_path / 'labels.csv'}")
+    add_model("a")
+    model = run("a", data=pooled, report=True).models["a"]
+    alone = run("a", data=make_dataset({"line": records["line"]}, "--all-test")).models["a"]
+    assert (model["map"]["mae"], model["wave"]) == (alone["map"]["mae"], alone["wave"])
+    windows = alone["coverage"]["answered"]
+    assert model["sbp"]["mae"] == approx((windows * alone["sbp"]["mae"] + 20) / (windows + 1), abs=0.01)
+
+
 def test_readings_calibrate_later_records_by_their_clock_times():
 
     records = pd.DataFrame(

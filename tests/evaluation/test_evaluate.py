@@ -158,6 +158,7 @@ def test_report_marks_and_escapes(run, add_model):
         "cannot be told|is better|is worse",
         "MAE in mmHg",
         "since the cuff",
+        "The worst subject",
         "Bland-Altman",
         "Error by subject",
         "Worst",

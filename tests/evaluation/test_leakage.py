@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 import wfdb
 
-from bp_unet.provenance import describe_training
+from bp_unet.provenance import describe_training, seen_subjects
 from data_prep.signals.fingerprint import fingerprint, hashes_of
 from data_prep.signals.resample import resample
 from data_prep.simulate import simulate_record
@@ -93,6 +93,31 @@ def test_provenance_is_small_and_names_nobody():
     )
     text = json.dumps(describe_training(dataset, windows[:1000], windows[1000:]))
     assert 11_000 < len(text) < 15_500 and "patient" not in text
+
+
+def cohort_of(name, marks):
+    """A data set with a record for each subject, whose marks are the rows of `marks`."""
+    records = pd.DataFrame(
+        {"identity": [f"{name}/{n}" for n in range(len(marks))], "record": range(len(marks))}
+    )
+    return SimpleNamespace(split_by="subject", records=records, fingerprints=lambda _, record: marks[record])
+
+
+@pytest.mark.slow
+def test_the_guard_holds_for_twenty_thousand_subjects():
+    trained_on, scored = np.random.default_rng(0).integers(2**63, size=(2, 20_000, 40), dtype=np.uint64)
+    training = cohort_of("old", trained_on)
+    windows = training.records.assign(cohort="old", reason="", sbp=120, dbp=60, map=80)
+    provenance = describe_training(training, windows, windows[:0])
+
+    scored[1] = trained_on[19_999]  # a whole copy
+    scored[2, :20] = trained_on[7, 1::2]  # half of a record, without its sturdiest mark
+    scored[3, 30] = trained_on[8, 0]  # one mark that is equal by chance
+    others = cohort_of("new", scored)
+    assert list(seen_subjects(provenance, others, others.records.identity)) == ["new/1", "new/2"]
+    assert list(seen_subjects(provenance, others, ["new/3"])) == ["new/3"]  # alone, it is no chance
+    copies = cohort_of("copy", trained_on)
+    assert len(seen_subjects(provenance, copies, copies.records.identity)) == 20_000
 
 
 def marks(ppg):

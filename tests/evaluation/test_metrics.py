@@ -151,6 +151,10 @@ def test_near_spellings_and_repeated_rows_are_pointed_out():
     assert "1 rows repeat" in metrics["models"]["model"]["notes"][0]
 
 
+def test_a_column_that_is_not_used_is_named():
+    assert score(cohort(2, 2, 1, time=0))["notes"] == ["the table: these columns are not used: time."]
+
+
 def test_subject_means_are_resampled_evenly():
     rows = table([0] * 1000 + list(range(1, 40)), [120] * 1039, [150] * 1000 + [122] * 39)
     sbp = score(rows)["models"]["model"]["sbp"]

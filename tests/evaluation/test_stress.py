@@ -48,6 +48,7 @@ def test_a_filter_has_settled_by_the_start_of_a_stretch(ward):
     assert read(0, 0, 1024, ["ppg"])[0, :125].std() == approx(settled.std(), rel=0.35)
 
 
+@pytest.mark.slow
 def test_a_model_is_scored_on_the_changed_signal_under_the_quality_rules(ward, monkeypatch):
     changes = {
         "unchanged": CHANGES["unchanged"],

@@ -72,6 +72,15 @@ def test_p_low_is_ranked_and_checked_against_what_happened():
     assert timid["by_tenth_of_windows"]["mean_gap"] == approx(0.25, abs=0.02)
 
 
+@pytest.mark.slow
+def test_p_low_reaches_every_output(run, tmp_path):
+    table([60, 62, 70, 80], 75, p_low=[0.9, 0.4, 0.5, 0.1]).to_csv(tmp_path / "tool.csv", index=False)
+    result = run(tmp_path / "tool.csv", data=None, report=True)
+    assert result.rows.columns[-1] == "p_low" and result.rows.p_low[:4].tolist() == [0.9, 0.4, 0.5, 0.1]
+    assert "ROC" in result.html and "Reliability" in result.html
+    assert "no alarm" in result.out and "no alarm" in result.html
+
+
 def test_without_p_low_the_estimated_map_ranks():
     models = score(table([60, 62, 70, 80], [70, 76, 75, 90]))["models"]
     assert (models["model"]["low_pressure"]["auroc"], models["model"]["low_pressure"]["ranked_by"]) == (

@@ -123,6 +123,8 @@ def standalone_comparisons(
     comparisons, own_notes = compare_tables([table.rows for table in tables], label, train)
     for comparison in comparisons:
         comparison.groups = groups_by(options.by, comparison.windows, None)
+        if options.stress:
+            own_notes.append(f"{label} cannot be run on a changed signal, so --stress leaves it out.")
         if trained_on is not None:
             _check_listed(comparison, trained_on, options.allow_leakage)
         if dataset:

@@ -20,6 +20,8 @@ def _strict(value: Any) -> Any:
         return {key: _strict(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_strict(item) for item in value]
+    if isinstance(value, np.generic):
+        return _strict(value.item())
     if isinstance(value, float):
         return round(float(value), 9) if math.isfinite(value) else None
     return value

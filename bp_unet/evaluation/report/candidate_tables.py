@@ -30,7 +30,7 @@ _CRITERIA = {
         "{me}, {sd}",
     ),
     "iso_81060_2_criterion_2": _Criterion(
-        "ISO 81060-2, 2", "SD of subjects' means, and its limit; as many", "{subject_sd}, {limit}"
+        "ISO 81060-2, 2", "SD of subjects' means, and its limit; subjects as above", "{subject_sd}, {limit}"
     ),
     "bhs": _Criterion(
         "BHS", f"% within 5 / 10 / 15; {cuff.MIN_SUBJECTS['bhs']} subjects", "{percent_within_5_10_15}"

@@ -124,7 +124,7 @@ class Painter:
         return self._finish(axes, legend=True)
 
     def through_time(self, title: str, timeline: Timeline, pressures: tuple[str, str]) -> Panel:
-        y_label = f"{' and '.join(pressures).upper()}, mmHg"
+        y_label = f"{' and '.join(name.upper() for name in pressures)}, mmHg"
         axes = self._start(title, "time, minutes", y_label, wide=True)
         columns = [PRESSURES.index(name) for name in pressures]
         style = ".-" if len(timeline.minutes) <= _MOST_MARKERS else "-"

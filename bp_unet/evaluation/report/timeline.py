@@ -47,12 +47,11 @@ def _timeline(comparison: Comparison, answers: Answers, identity: object) -> Tim
     estimate = np.where(answers.answered[own, None], answers.pressures[own], np.nan)
     steps = np.diff(minutes)
     gaps = np.flatnonzero(steps > _GAP_STEPS * np.median(steps)) + 1
-    lines = (
+    minutes, estimate, reference = (
         np.insert(values, gaps, np.nan, axis=0) for values in (minutes, estimate, comparison.reference[own])
     )
-    return Timeline(
-        str(windows["subject"].iloc[0]), *lines, reading_minutes, told[list(PRESSURES)].to_numpy(float)
-    )
+    readings = told[list(PRESSURES)].to_numpy(float)
+    return Timeline(str(windows["subject"].iloc[0]), minutes, estimate, reference, reading_minutes, readings)
 
 
 def median_and_worst(comparison: Comparison, answers: Answers) -> dict[str, Timeline]:
