@@ -22,7 +22,8 @@ from bp_unet.training.frame_source import FrameSource
 from data_prep.dataset.reader import Dataset
 from data_prep.dataset.selection import kept
 
-SIZES, FOLDS, SHIFT_MMHG = (5, 10, 20, 40, 80), 5, 25
+SIZES, FOLDS, SHIFT_MMHG = (5, 10, 20, 40), 5, 25
+MAX_RATIO, MAX_BIAS_MMHG = 1.08, 3  # what counts as not clearly worse than the median
 
 
 def shuffled(examples, rng):
@@ -38,7 +39,7 @@ def estimates(network, examples):
 
 
 def cross_validate(network, examples, people):
-    """The MAE over the training median's, and the bias, each for SBP and DBP."""
+    """The MAE, the training median's MAE, and the bias, each for SBP and DBP."""
     errors, naive_errors = [], []
     for fold in np.array_split(people, FOLDS):
         train = examples.take(np.isin(examples.identity, np.setdiff1d(people, fold)))
@@ -47,20 +48,20 @@ def cross_validate(network, examples, people):
         errors.append(estimates(network, held_out) - held_out.pressures)
         naive_errors.append(np.median(train.pressures, axis=0) - held_out.pressures)
     error, naive_error = np.concatenate(errors), np.concatenate(naive_errors)
-    return np.nanmean(np.abs(error), axis=0) / np.abs(naive_error).mean(axis=0), np.nanmean(error, axis=0)
+    return np.nanmean(np.abs(error), axis=0), np.abs(naive_error).mean(axis=0), np.nanmean(error, axis=0)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("dataset")
-    parser.add_argument("--draws", type=int, default=20, help="cohorts of each size")
+    parser.add_argument("--draws", type=int, default=30, help="cohorts of each size")
     args = parser.parse_args()
     dataset = Dataset(args.dataset)
     network, parent, _ = with_new_heads({"init_from": "pretrained", "model": {}})
     examples = gather_examples(network, FrameSource(dataset, kept(dataset.windows()), parent))
 
-    print("| people | readings | mean ratio, SBP / DBP | worst ratio | largest bias, mmHg |")
-    print("|--:|---|--:|--:|--:|")
+    print("| people | readings | MAE ratio, SBP / DBP | cohorts not clearly worse than the median |")
+    print("|--:|---|--:|--:|")
     for size in SIZES:
         for readings in ("true", "shuffled"):
             results = []
@@ -69,10 +70,10 @@ def main():
                 people = rng.choice(np.unique(examples.identity), size, replace=False)
                 cohort = examples if readings == "true" else shuffled(examples, rng)
                 results.append(cross_validate(network, cohort, people))
-            ratios, biases = np.transpose(results, (1, 0, 2))
-            sbp, dbp = ratios.mean(axis=0)
-            worst_ratio, worst_bias = ratios.max(), abs(biases).max()
-            print(f"| {size} | {readings} | {sbp:.2f} / {dbp:.2f} | {worst_ratio:.2f} | {worst_bias:.1f} |")
+            mae, naive_mae, bias = np.transpose(results, (1, 0, 2))
+            sbp, dbp = mae.sum(axis=0) / naive_mae.sum(axis=0)
+            sound = ((mae <= MAX_RATIO * naive_mae) & (abs(bias) <= MAX_BIAS_MMHG)).all(axis=1)
+            print(f"| {size} | {readings} | {sbp:.2f} / {dbp:.2f} | {sound.sum()} of {args.draws} |")
 
 
 if __name__ == "__main__":

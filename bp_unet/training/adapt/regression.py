@@ -20,6 +20,7 @@ from scipy import linalg
 # The variance that a group may explain, over the variance left unexplained, and the prior odds of each.
 # Set on small samples of PPG-BP, with its true readings and with shuffled ones.
 PRIOR_ODDS = {0.0: 1.0, 0.3: 0.4, 1.0: 0.3, 3.0: 0.3, 9.0: 0.2}
+HALF_TRUST_SUBJECTS = 30  # at which those variances are halved: among few, good fits arise by chance
 _NEGLIGIBLE_ODDS = 1e-3  # against the likeliest belief; such a ridge is not worth solving
 _LEAST_VARIANCE = 1e-9  # keeps the evidence finite when every target is the same
 
@@ -77,7 +78,8 @@ def fit_linear(
 
     sizes = np.array([group.shape[1] for group in groups if group.shape[1]])
     beliefs = list(product(PRIOR_ODDS, repeat=len(sizes)))
-    prior_sds = np.repeat(np.sqrt(np.array(beliefs) / sizes), sizes, axis=1)
+    trust = share.sum() / (share.sum() + HALF_TRUST_SUBJECTS)
+    prior_sds = np.repeat(np.sqrt(trust * np.array(beliefs) / sizes), sizes, axis=1)
     log_odds = np.log([[PRIOR_ODDS[strength] for strength in belief] for belief in beliefs]).sum(axis=1)
     log_odds += _log_evidences(
         _subject_means(x, subject, share), _subject_means(y, subject, share), prior_sds
