@@ -19,18 +19,16 @@ from pathlib import Path
 
 import numpy as np
 import pytorch_lightning as pl
+from torch.utils.data import DataLoader
 
 from bp_unet.cli.main import run_command
-from bp_unet.model_info import ModelInfo
-from bp_unet.provenance import describe_training
-from bp_unet.training import fit, networks, settings
-from bp_unet.training.datamodule import WaveData
-from bp_unet.training.module import WaveModule
-from bp_unet.training.partition import partition
+from bp_unet.training import settings
+from bp_unet.training.fitting.fit import NetworkFit
+from bp_unet.training.job import new_job
 from data_prep.dataset.reader import Dataset
 from data_prep.simulate import write_cohort
 
-ROUNDS, TARGET_TIMES, TARGET_SHARE = 5, 10, 0.9
+ROUNDS, TARGET_TIMES, TARGET_SHARE = 3, 10, 0.9
 
 
 class InMemory(Dataset):
@@ -58,31 +56,30 @@ class Stopwatch(pl.Callback):
 
 def signal_seconds_a_second(dataset: Dataset, steps: int, overrides: list[str], ready: bool = False) -> float:
     budget = ["trainer.max_epochs=1", f"data.batches_per_epoch={steps}", "data.max_val_windows=2"]
-    config = settings.checked(settings.compose(["data.path=x", "out=y", *budget, *overrides]))
-    parts, samples = partition(dataset, config["data"]), config["model"]["window_samples"]
-    provenance = describe_training(dataset, parts.train, parts.val)
-    info = ModelInfo("timed", window_samples=samples, provenance=provenance)
-    data, stopwatch = WaveData(dataset, parts, info, config), Stopwatch()
-    if ready:
-        batches = [data.batches[0, step, 0] for step in range(steps)]
-        data.train_dataloader = lambda: data._loader(batches)
-    with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stderr(io.StringIO()):
-        trainer = fit.build_trainer(config, Path(folder))
-        trainer.callbacks.insert(0, stopwatch)
-        trainer.fit(WaveModule(networks.new_network(config), info, config, data.val_subjects), data)
-    return config["data"]["batch_size"] * samples / dataset.fs / np.diff(stopwatch.ends_s).mean()
+    config = settings.checked(settings.compose(["data.path=x", *budget, *overrides]))
+    stopwatch, printed = Stopwatch(), io.StringIO()
+    with tempfile.TemporaryDirectory() as folder:
+        fit = NetworkFit(new_job(config, dataset), Path(folder), resuming=False)
+        if ready:
+            batches = [fit.data.batches[0, step, 0] for step in range(steps)]
+            fit.data.train_dataloader = lambda: DataLoader(batches, batch_size=None)
+        fit.trainer.callbacks.insert(0, stopwatch)
+        with contextlib.redirect_stdout(printed), contextlib.redirect_stderr(printed):
+            fit.run()
+    seconds_a_batch = config["data"]["batch_size"] * config["model"]["window_samples"] / dataset.fs
+    return seconds_a_batch / np.diff(stopwatch.ends_s).mean()
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stdout(io.StringIO()):
-        write_cohort(Path(folder, "source"), subjects=16, minutes=20, seed=0)
+        write_cohort(Path(folder, "source"), subjects=16, minutes=10, seed=0)
         run_command(["prepare", f"{folder}/source", "--out", f"{folder}/dataset"])
         shards, memory = Dataset(f"{folder}/dataset"), InMemory(Path(folder, "dataset"))
         rows = {
-            "unet, from shards": (shards, 80, []),
-            "unet, from arrays in memory": (memory, 80, []),
-            "unet, from batches made beforehand": (shards, 80, [], True),
-            "lite_unet, from shards": (shards, 15, ["model=lite_unet"]),
+            "unet, from shards": (shards, 40, []),
+            "unet, from arrays in memory": (memory, 40, []),
+            "unet, from batches made beforehand": (shards, 40, [], True),
+            "lite_unet, from shards": (shards, 8, ["model=lite_unet"]),
         }
         rounds = np.array([[signal_seconds_a_second(*row) for row in rows.values()] for _ in range(ROUNDS)])
     for name, speed in zip(rows, np.median(rounds, 0), strict=True):
