@@ -5,6 +5,7 @@ import json
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 from onnx import ModelProto
 
 from bp_unet.deploy.examples import example_inputs
@@ -37,13 +38,18 @@ def make_vectors(model: ModelProto, info: ModelInfo) -> Vectors:
     return Vectors(inputs, outputs, INT8_TOLERANCE_MMHG if is_int8(model) else FLOAT_TOLERANCE_MMHG)
 
 
+def _as_lists(values: np.ndarray) -> list:
+    """JSON has no NaN, which `person` may hold."""
+    return np.where(np.isnan(values), np.array(None), values.astype(float)).tolist()
+
+
 def vectors_json(vectors: Vectors, model_file: bytes) -> str:
     content = {
         "format_version": FORMAT_VERSION,
-        "note": "Simulated signals. Each array has a row a vector, and every number is a float32.",
+        "note": "Simulated signals. Each array has a row a vector, of float32; null stands for NaN.",
         "model_sha256": hashlib.sha256(model_file).hexdigest(),
         "tolerance_rms_mmhg": vectors.tolerance_mmhg,
-        "inputs": {name: values.tolist() for name, values in vectors.inputs.items()},
+        "inputs": {name: _as_lists(values) for name, values in vectors.inputs.items()},
         "outputs": {name: values.tolist() for name, values in vectors.outputs.items()},
     }
     return json.dumps(content, separators=(",", ":")) + "\n"

@@ -48,6 +48,7 @@ def random_checkpoint(tmp_path):
             "window_samples": config["window_samples"],
             "channels": ["ppg", "ecg"] if config["ecg"] else ["ppg"],
             "readings": module.readings,
+            "person": config.get("person", []),
         }
         path = tmp_path / f"{name}.ckpt"
         save_network(module, ModelInfo(**facts | (described or {})), config, path)

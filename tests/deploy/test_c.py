@@ -1,99 +1,75 @@
-import ctypes
-import re
+"""`export --c` for networks of other kinds, its refusals, and its planning of memory."""
+
 import shutil
-import subprocess
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bp_unet.cli.main import main
 from bp_unet.deploy.c import build as c_build
+from bp_unet.deploy.c import folder as c_folder
 from bp_unet.deploy.c.arena import Buffer, plan_arena
-from data_prep.simulate import simulate_record
+from data_prep.errors import InputError
 
 needs_compiler = pytest.mark.skipif(not shutil.which("cc"), reason="no C compiler")
 TINY_LSTM = {"network": {"widths": [4], "hidden": 4}, "window_samples": 128}
 
 
-@pytest.fixture(scope="module")
-def firmware(float_onnx, tmp_path_factory):
-    """The default model's C folder, which also holds its ONNX file and a file of the user's."""
-    folder = tmp_path_factory.mktemp("firmware")
-    (folder / "main.c").write_text("mine")
-    arguments = [float_onnx, "--out", folder / "m.onnx", "--pressures", "--c", folder]
-    assert main(["export", *map(str, arguments)]) == 0
-    return folder
+@pytest.fixture
+def quickly(monkeypatch):
+    """No optimiser, no Cortex-M4, and the monitor checked at one rate."""
+    monkeypatch.setattr(c_build, "CROSS", "absent-")
+    monkeypatch.setattr(c_build, "FLAGS", ("-std=c99", "-O0"))
+    monkeypatch.setattr("bp_unet.deploy.monitor.replay.build_replay.__defaults__", (c_build.FLAGS,))
+    monkeypatch.setattr("bp_unet.deploy.monitor.agreement._TRIAL_RATES_HZ", (64.0,))
 
 
 @needs_compiler
 @pytest.mark.slow
-def test_strict_c99_matches_onnx_runtime_on_a_new_signal(firmware, run_file, tmp_path):
-    strict = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Wvla", "-Wdouble-promotion", "-Werror"]
-    library = tmp_path / "model.so"
-    subprocess.run(
-        ["cc", *strict, "-shared", "-fPIC", firmware / "bp_unet.c", "-lm", "-o", library], check=True
-    )
-    ppg = simulate_record(seed=77, duration_s=9).ppg[:1024].reshape(1, 1, -1) * np.float32(500)
-    expected = run_file(firmware / "m.onnx", ppg=ppg)
-    found = {name: np.zeros_like(values) for name, values in expected.items()}
-    ctypes.CDLL(str(library)).bp_unet_run(*(array.ctypes for array in (ppg, *found.values())))
-    assert list(found) == ["abp", "sbp", "dbp", "map"]
-    for name, values in found.items():
-        np.testing.assert_allclose(values, expected[name], atol=0.005)
-    assert not re.search(r"alloc|\bfree\b|fopen", (firmware / "bp_unet.c").read_text())
-
-
-@needs_compiler
-@pytest.mark.skipif(not shutil.which("make"), reason="no make")
-@pytest.mark.slow
-def test_the_makefile_runs_the_example(firmware):
-    assert "passed" in subprocess.check_output(["make", "check", "CFLAGS=-O0"], cwd=firmware, text=True)
-
-
-@needs_compiler
-@pytest.mark.slow
-def test_the_default_model_fits_a_cortex_m4(firmware):
-    sizes = c_build.cortex_m4_footprint(firmware)
-    if sizes is None:
-        pytest.skip("no gcc-arm-none-eabi with newlib")
-    assert 4 * 30_000 < sizes.flash_bytes <= 256_000  # the weights alone
-    assert 2 * 4096 < sizes.ram_bytes <= 256_000  # the input and output alone
-    assert sizes.stack_bytes > 0
-
-
-@needs_compiler
-@pytest.mark.slow
-def test_files_in_the_folder_are_kept(export, firmware, float_onnx, tmp_path):
-    status, printed = export(float_onnx, "--out", tmp_path / "m.onnx", "--c", firmware)
-    assert status == 2 and "bp_unet.c already exists" in printed
-    assert (firmware / "main.c").read_text() == "mine"
-
-
-@needs_compiler
-@pytest.mark.slow
-def test_a_bidirectional_lstm_with_ecg_and_an_awkward_name(export, random_checkpoint, tmp_path):
+def test_an_lstm_with_ecg_a_person_and_an_awkward_name(
+    export, random_checkpoint, run_file, tmp_path, quickly
+):
     described = {"name": "runs/*/a\n#error ??/ {{ b }} é"}
-    checkpoint = random_checkpoint("cnn_lstm", described, ecg=True, **TINY_LSTM)
+    checkpoint = random_checkpoint("cnn_lstm", described, ecg=True, person=["sex", "age"], **TINY_LSTM)
     status, printed = export(checkpoint, "--out", tmp_path / "m.onnx", "--c", tmp_path / "c")
     assert status == 0 and "not on a device" in printed
-    assert (
-        "bp_unet_run(const float *ppg, const float *ecg, float *abp)"
-        in (tmp_path / "c/bp_unet.h").read_text()
-    )
+    header = (tmp_path / "c/bp_unet.h").read_text()
+    assert "bp_unet_run(const float *ppg, const float *ecg, const float *person, float *abp)" in header
+    assert "1 male), age in years; NaN where unknown" in header
+    assert "NAN" in (tmp_path / "c/test_vectors.h").read_text()
+    assert "[[null,null]]" in (tmp_path / "m.vectors.json").read_text()
+
+    signal = np.tile(np.sin(np.arange(128) / 9), (3, 1, 1))
+    people = np.array([[[0, 25]], [[1, 80]], [[np.nan, np.nan]]])
+    levels = run_file(tmp_path / "m.onnx", ppg=signal, ecg=signal, person=people)["abp"].mean(axis=(1, 2))
+    assert np.isfinite(levels).all() and len(set(levels)) == 3
 
 
 @needs_compiler
 @pytest.mark.slow
-def test_a_calibrated_network_in_int8(export, random_checkpoint, sim_dataset, tmp_path, monkeypatch):
-    monkeypatch.setattr(c_build, "CROSS", "absent-")
-    monkeypatch.setattr(c_build, "FLAGS", ("-std=c99", "-O0"))  # compiles sooner
-    checkpoint = random_checkpoint("calibrated", readings=2)
+def test_a_calibrated_network_in_int8(export, random_checkpoint, sim_dataset, tmp_path, quickly):
+    checkpoint = random_checkpoint("calibrated", network={"widths": [8, 8, 8]}, readings=2)
     int8 = ["--int8", "--data", sim_dataset]
     status, printed = export(checkpoint, "--out", tmp_path / "m.onnx", *int8, "--c", tmp_path / "c")
     assert status == 0 and "last reading held" in printed and "install gcc-arm-none-eabi" in printed
-    assert "int8_t weight" in (tmp_path / "c/bp_unet.c").read_text()
+    assert "int8_t weights" in (tmp_path / "c/bp_unet.c").read_text()
+
+
+@needs_compiler
+@pytest.mark.slow
+def test_a_monitor_that_8_bits_spoil_keeps_float_weights(
+    export, random_checkpoint, tmp_path, monkeypatch, quickly
+):
+    def refuse_8_bits(folder, _):
+        if "int8_t weights" in (folder / "bp_networks.c").read_text():
+            raise InputError("the monitor in C does not agree with Python")
+        return c_folder.Agreement(1, 1, 0)
+
+    monkeypatch.setattr(c_folder, "check_monitor", refuse_8_bits)
+    checkpoint = random_checkpoint("unet", network={"widths": [8, 8, 8]})
+    status, printed = export(checkpoint, "--out", tmp_path / "m.onnx", "--c", tmp_path / "c")
+    assert status == 0 and "With 8-bit weights the monitor did not agree" in printed
 
 
 @needs_compiler
@@ -117,10 +93,9 @@ def test_a_network_too_large_for_flash_is_told_so(export, random_checkpoint, tmp
     assert status == 2 and "up to 1,000,000" in printed
 
 
-@pytest.mark.slow
-def test_a_missing_compiler_is_named(export, float_onnx, tmp_path, monkeypatch):
+def test_a_missing_compiler_is_named(export, tmp_path, monkeypatch):
     monkeypatch.setenv("CC", "no-such-cc -O1")
-    status, printed = export(float_onnx, "--out", tmp_path / "m.onnx", "--c", tmp_path / "c")
+    status, printed = export("pretrained", "--out", tmp_path / "m.onnx", "--c", tmp_path / "c")
     assert status == 2 and "no no-such-cc here" in printed and not any(tmp_path.iterdir())
 
 

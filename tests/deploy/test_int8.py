@@ -8,6 +8,7 @@ from onnx import numpy_helper
 import bp_unet
 from bp_unet.cli.main import main
 from bp_unet.deploy import export as export_module
+from bp_unet.deploy.c.networks import run_code
 from bp_unet.deploy.validation import Scores, guard_int8
 from bp_unet.scoring.on_dataset import predict_windows
 from data_prep.dataset.reader import Dataset
@@ -54,6 +55,13 @@ def test_activations_are_signed(int8_onnx):
     types = {tensor.name: tensor.data_type for tensor in graph.initializer}
     found = {types[node.input[2]] for node in graph.node if node.op_type == "QuantizeLinear"}
     assert found == {onnx.TensorProto.INT8}
+
+
+@pytest.mark.slow
+def test_8_bit_weights_cost_no_more_ram_in_c(int8_onnx, float_onnx):
+    in_int8, in_float = (run_code(onnx.load(path)) for path in (int8_onnx, float_onnx))
+    assert in_int8.scratch_floats <= in_float.scratch_floats
+    assert len(in_int8.shared) < 0.5 * len(in_float.shared)
 
 
 @pytest.mark.slow
