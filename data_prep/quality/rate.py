@@ -18,7 +18,7 @@ from data_prep.signals.pressure import beat_pressures, window_pressures
 
 RATE_REASON = "rate_mismatch"
 TOLERANCE = 0.1  # of the PPG's rate: one false beat in a window of ten
-TOLERANCE_BPM = 6.0  # or this, if it is more
+TOLERANCE_BPM, REFUSAL_BPM = 6.0, 10.0  # or these, if they are more: to measure again, and to refuse
 SHORTEST_S = 3.0  # less PPG than this shows no period
 HAS_BEATS = 0.86  # likeness; under it, some of the PPG's beats may have been missed
 PERIOD_MARGIN = 0.18  # likeness; a period that repeats this much worse than the beats is not believed
@@ -28,8 +28,8 @@ BEATS_MARGIN = 0.25  # likeness
 REFRACTORY_PERIODS, LONGEST_REFRACTORY_S = 0.62, 0.55
 
 
-def _agree(rate_bpm: np.ndarray, own_bpm: np.ndarray) -> np.ndarray:
-    return np.abs(rate_bpm - own_bpm) <= np.maximum(TOLERANCE * own_bpm, TOLERANCE_BPM)
+def _agree(rate_bpm: np.ndarray, own_bpm: np.ndarray, within_bpm: float = TOLERANCE_BPM) -> np.ndarray:
+    return np.abs(rate_bpm - own_bpm) <= np.maximum(TOLERANCE * own_bpm, within_bpm)
 
 
 def _contradicting_rate(rate_bpm: np.ndarray, ppg: np.ndarray, fs: float) -> np.ndarray:
@@ -66,5 +66,5 @@ def checked_pressures(
     if len(rows):
         refractory_s = np.clip(REFRACTORY_PERIODS * 60 / own_bpm[rows], REFRACTORY_S, LONGEST_REFRACTORY_S)
         measured[rows] = beat_pressures(wave[rows], fs, refractory_s).by_window(map_method)
-        mismatch[rows] = ~_agree(measured[rows, 3], own_bpm[rows])
+        mismatch[rows] = ~_agree(measured[rows, 3], own_bpm[rows], REFUSAL_BPM)
     return measured, mismatch

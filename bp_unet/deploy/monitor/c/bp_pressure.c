@@ -35,9 +35,11 @@ bp_own_rate bp_measure_own_rate(const float *ppg, int samples, bp_analysis *anal
     return own;
 }
 
-static bool agree(float rate_bpm, float own_bpm) {
-    return fabsf(rate_bpm - own_bpm) <= bp_maxf(RATE_TOLERANCE * own_bpm, RATE_TOLERANCE_BPM);
+static bool within(float rate_bpm, float own_bpm, float bpm) {
+    return fabsf(rate_bpm - own_bpm) <= bp_maxf(RATE_TOLERANCE * own_bpm, bpm);
 }
+
+static bool agree(float rate_bpm, float own_bpm) { return within(rate_bpm, own_bpm, RATE_TOLERANCE_BPM); }
 
 /* The PPG's own rate where it has one and `rate_bpm` differs from it; otherwise NaN. */
 static float contradicting_rate(float rate_bpm, const bp_own_rate *own) {
@@ -59,6 +61,6 @@ bp_measured bp_checked_pressures(const float *wave, int samples, const bp_own_ra
 
     const float most_of_period_s = bp_minf(RATE_REFRACTORY_PERIODS * 60 / own_bpm, RATE_LONGEST_REFRACTORY_S);
     measured = measure(wave, samples, bp_maxf(most_of_period_s, BEAT_REFRACTORY_S), map_by_formula, beats);
-    measured.rate_mismatch = !agree(measured.hr, own_bpm);
+    measured.rate_mismatch = !within(measured.hr, own_bpm, RATE_REFUSAL_BPM);
     return measured;
 }
