@@ -9,9 +9,8 @@
 #include "bp_thresholds.h"
 
 #define BP_PI 3.14159265358979f
-#define BP_LARGEST_VALUE \
-    1e15f /* a signal beyond this would overflow its own sums, so it counts as invalid \
-           */
+/* A signal beyond this would overflow its own sums, so it counts as invalid. */
+#define BP_LARGEST_VALUE 1e15f
 
 enum { BP_SBP, BP_DBP, BP_MAP, BP_PRESSURES };
 
@@ -43,8 +42,7 @@ void bp_subtract_mean(float *x, int count);
 void bp_sort(float *x, int count);
 float bp_median(float *x, int count); /* sorts x; of two middle values, the higher */
 bool bp_all_valid(const float *x, int count);
-int bp_mirrored(int index,
-                int count); /* reflects an index about the first and the last, as often as needed */
+int bp_mirrored(int index, int count); /* reflects an index about the first and the last */
 
 /* bp_cutter.c. A window and its frame, in samples of the sensor. */
 typedef struct {
