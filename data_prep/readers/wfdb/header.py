@@ -16,6 +16,7 @@ from data_prep.recording import UNKNOWN_DATE
 MAX_HEADER_BYTES = 2**24
 GAP = "~"
 _FASTEST_NUMERICS_HZ = 2  # MIMIC's trends come once a second or once a minute
+_FIELDS_BEFORE_NAME = 8  # in a signal's line; the name may hold spaces
 _FORMAT = re.compile(r"(\d+)(?:x(\d+))?(?::(\d+))?(?:\+(\d+))?")
 _GAIN = re.compile(r"([^(/]+)(?:\((-?\d+)\))?(?:/(.*))?")
 _PLAIN_NAME = re.compile(r"[^/\\:\x00-\x1f.][^/\\:\x00-\x1f]{0,199}")
@@ -72,7 +73,7 @@ def _start_time(fields: list[str]) -> datetime | None:
 
 
 def _signal(line: str) -> Signal:
-    fields = line.split(None, 8)
+    fields = line.split(None, _FIELDS_BEFORE_NAME)
     layout = _FORMAT.fullmatch(fields[1])
     scale = _GAIN.fullmatch(fields[2] if len(fields) > 2 else "0")
     if not layout or not scale or not math.isfinite(float(scale[1])) or int(layout[2] or 1) > 2**16:
@@ -114,13 +115,23 @@ def _parse(lines: list[str], comments: list[str]) -> Header:
     )
 
 
-def parse_header(content: bytes, where: object) -> Header:
+def _lines_and_comments(content: bytes) -> tuple[list[str], list[str]]:
     lines = [line.strip() for line in content.decode("utf-8-sig", "replace").splitlines()]
     comments = [line.lstrip("# ") for line in lines if line.startswith("#")]
+    return [line for line in lines if line and not line.startswith("#")], comments
+
+
+def signal_fields(content: bytes) -> list[list[str]]:
+    """The fields of each signal's line as they are written, from a valid header of one segment."""
+    title, *lines = _lines_and_comments(content)[0]
+    return [line.split(None, _FIELDS_BEFORE_NAME) for line in lines[: int(title.split()[1])]]
+
+
+def parse_header(content: bytes, where: object) -> Header:
     try:
         if len(content) > MAX_HEADER_BYTES:
             raise ValueError(f"it is larger than {MAX_HEADER_BYTES >> 20} MB")
-        return _parse([line for line in lines if line and not line.startswith("#")], comments)
+        return _parse(*_lines_and_comments(content))
     except (ValueError, IndexError) as error:
         cause = "it is empty or a line is cut short" if isinstance(error, IndexError) else str(error)[:120]
         raise InputError(f"{where}: not a valid WFDB header ({cause}). Fetch or export it again.") from None

@@ -57,7 +57,8 @@ def _subject(request: Request, header: Header) -> tuple[str | None, str | None]:
     name, folder = request.path.stem, request.path.absolute().parent.name
     if named := re.match(r"(p\d{6}|s\d{5})-\d{4}-\d\d-\d\d", name):
         return named[1], "mimic3"
-    if re.fullmatch(r"3\d{6}_\d{4}", name) and re.fullmatch(r"p\d{6}", folder):
+    is_segment = re.fullmatch(r"3\d{6}_\d{4}(_\d+)?", name)  # a piece adds its first frame to the name
+    if is_segment and re.fullmatch(r"p\d{6}", folder):
         return folder, "mimic3"
     if re.fullmatch(r"3\d{6}", folder) and name.partition("_")[0] == folder:
         request.note("unmatched MIMIC-III names no patients: each record counts as one, so some may leak")

@@ -17,6 +17,7 @@ _BITS |= {code: code - 500 for code in FLAC_FORMATS}
 _MOST_PADDING_BYTES = 3  # packed formats fill out their last group of samples
 # Formats that NumPy reads as they lie: the type, and the stored value that means zero.
 _PLAIN = {16: ("<i2", 0), 32: ("<i4", 0), 61: (">i2", 0), 80: ("u1", 128), 160: ("<u2", 32768)}
+SEEKABLE_FORMATS = (*_PLAIN, 212)  # read here, from any frame, without the bytes before it
 
 
 def _sharing(header: Header, file: str) -> list[Signal]:
@@ -112,11 +113,27 @@ def _stored_frames(path: Path, signals: Sequence[Signal], first: int, count: int
     return stored.reshape(count, width)
 
 
+def _stored_zero(signal: Signal) -> int:
+    return _PLAIN[signal.format][1] if signal.format in _PLAIN else 0
+
+
+def invalid_value(signal: Signal) -> int:
+    """The converter value that marks a sample as invalid: the lowest that the format holds."""
+    return -(1 << (_BITS[signal.format] - 1))
+
+
+def digital_frames(path: Path, signals: Sequence[Signal], count: int) -> list[np.ndarray]:
+    """The converter values of all the `signals` of one file, for its first `count` frames."""
+    values = _stored_frames(path, signals, 0, count).astype(np.int32) - _stored_zero(signals[0])
+    bounds = np.cumsum([signal.per_frame for signal in signals])[:-1]
+    return [columns.ravel() for columns in np.split(values, bounds, axis=1)]
+
+
 def _physical(stored: np.ndarray, signal: Signal) -> np.ndarray:
-    zero = _PLAIN[signal.format][1] if signal.format in _PLAIN else 0
+    zero = _stored_zero(signal)
     bits = _BITS[signal.format]
     values: np.ndarray = stored.astype(np.float32 if bits <= 24 else np.float64).ravel()
-    invalid = zero - 2 ** (bits - 1)
+    invalid = zero + invalid_value(signal)
     if values.min() == invalid:
         values[values == invalid] = np.nan
     values -= zero + signal.baseline
@@ -146,7 +163,7 @@ def read_frames(
     result = []
     for index in indices:
         signal = header.signals[index]
-        if signal.skew or signal.format not in (*_PLAIN, 212, *FLAC_FORMATS):
+        if signal.skew or signal.format not in (*SEEKABLE_FORMATS, *FLAC_FORMATS):
             result.append(_through_wfdb(header_path, header, index, first, count))
             continue
         if signal.file not in files:
