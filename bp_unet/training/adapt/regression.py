@@ -15,14 +15,14 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
 # The variance that a group may explain, over the variance left unexplained, and the prior odds of each.
 # Set on small samples of PPG-BP, with its true readings and with shuffled ones.
 PRIOR_ODDS = {0.0: 1.0, 0.3: 0.4, 1.0: 0.3, 3.0: 0.3, 9.0: 0.2}
 HALF_TRUST_SUBJECTS = 30  # at which those variances are halved: among few, good fits arise by chance
-_NEGLIGIBLE_ODDS = 1e-3  # against the likeliest belief; such a ridge is not worth solving
-_LEAST_VARIANCE = 1e-9  # keeps the evidence finite when every target is the same
+_NEGLIGIBLE_ODDS = 0.01  # against the likeliest belief; such a ridge is not worth solving
+_LEAST_MISFIT = 1e-9  # keeps the evidence finite when every target is the same
 
 
 @dataclass(frozen=True)
@@ -41,26 +41,34 @@ def subject_shares(subjects: np.ndarray, weight: np.ndarray) -> np.ndarray:
 
 
 def _subject_means(values: np.ndarray, subject: np.ndarray, share: np.ndarray) -> np.ndarray:
-    means = np.zeros((subject.max() + 1, *values.shape[1:]))
-    np.add.at(means, subject, (values.T * share).T)
-    return means
+    return sparse.csr_array((share, (subject, np.arange(len(subject))))) @ values
 
 
-def _ridge(xx: np.ndarray, xy: np.ndarray, prior_sd: np.ndarray) -> tuple[np.ndarray, float]:
-    """The weights, from sums of products of centred data, and the log of how freely they could move."""
-    factor = linalg.cho_factor(np.eye(len(prior_sd)) + prior_sd[:, None] * xx * prior_sd)
-    return prior_sd * linalg.cho_solve(factor, prior_sd * xy), np.log(np.diag(factor[0])).sum()
+def _log_evidences(x: np.ndarray, y: np.ndarray, sizes: np.ndarray, variances: np.ndarray) -> np.ndarray:
+    """How likely the centred, independent rows are under each belief, whatever the size of the noise.
 
-
-def _log_evidences(x: np.ndarray, y: np.ndarray, prior_sds: np.ndarray) -> np.ndarray:
-    """How likely the centred, independent rows are under each prior, whatever the size of the noise."""
-    xx, xy = x.T @ x, y @ x
+    `x` holds groups of `sizes` columns, and `variances` [beliefs, groups] is the prior of a weight in each.
+    """
+    # A rotation changes no likelihood, and this one leaves no more rows than there are columns.
+    rotated = np.linalg.qr(np.column_stack([x, y]), mode="r")
+    *groups, target = np.hsplit(rotated, np.cumsum(sizes))
+    kernels = np.array([group @ group.T for group in groups])
     evidences = []
-    for prior_sd in prior_sds:
-        weights, freedom = _ridge(xx, xy, prior_sd)
-        unexplained = max(y @ y - weights @ xy, _LEAST_VARIANCE)
-        evidences.append(-freedom - (len(y) - 1) / 2 * np.log(unexplained))
+    for belief in variances:
+        root = np.linalg.cholesky(np.eye(len(target)) + np.tensordot(belief, kernels, 1))
+        misfit = max(np.square(linalg.solve_triangular(root, target, lower=True)).sum(), _LEAST_MISFIT)
+        flexibility = np.log(np.diag(root)).sum()
+        evidences.append(-flexibility - (len(y) - 1) / 2 * np.log(misfit))
     return np.array(evidences)
+
+
+def _ridge(xx: np.ndarray, xy: np.ndarray, prior_variance: np.ndarray) -> np.ndarray:
+    """The weights, from sums of products of centred data. One whose prior variance is 0 stays 0."""
+    weights, free = np.zeros(len(xy)), prior_variance > 0
+    if free.any():
+        penalised = xx[free][:, free] + np.diag(1 / prior_variance[free])
+        weights[free] = linalg.cho_solve(linalg.cho_factor(penalised), xy[free])
+    return weights
 
 
 def fit_linear(
@@ -79,14 +87,15 @@ def fit_linear(
     sizes = np.array([group.shape[1] for group in groups if group.shape[1]])
     beliefs = list(product(PRIOR_ODDS, repeat=len(sizes)))
     trust = share.sum() / (share.sum() + HALF_TRUST_SUBJECTS)
-    prior_sds = np.repeat(np.sqrt(trust * np.array(beliefs) / sizes), sizes, axis=1)
+    variances = trust * np.array(beliefs) / sizes
+
     log_odds = np.log([[PRIOR_ODDS[strength] for strength in belief] for belief in beliefs]).sum(axis=1)
-    log_odds += _log_evidences(
-        _subject_means(x, subject, share), _subject_means(y, subject, share), prior_sds
-    )
+    x_of_subjects, y_of_subjects = _subject_means(x, subject, share), _subject_means(y, subject, share)
+    log_odds += _log_evidences(x_of_subjects, y_of_subjects, sizes, variances)
     odds = np.exp(log_odds - log_odds.max())
 
     likely = odds > _NEGLIGIBLE_ODDS
     xx, xy = (x.T * share) @ x, (y * share) @ x
-    weights = np.average([_ridge(xx, xy, prior_sd)[0] for prior_sd in prior_sds[likely]], 0, odds[likely])
+    solutions = [_ridge(xx, xy, np.repeat(belief, sizes)) for belief in variances[likely]]
+    weights = np.average(solutions, 0, odds[likely])
     return LinearFit(weights, float(y_mean - x_mean @ weights))
