@@ -73,8 +73,9 @@ class _Planar:
         settings = attributes(node)
         for key in settings.keys() & {"kernel_shape", "strides", "dilations"}:
             settings[key] = [1, *settings[key]]
-        before, after = settings.get("pads", (0, 0))
-        settings["pads"] = [0, before, 0, after]
+        if settings.get("auto_pad", b"NOTSET") == b"NOTSET":
+            before, after = settings.get("pads", (0, 0))
+            settings["pads"] = [0, before, 0, after]
         signal_and_weights = [self.twin(name) for name in node.input[:2]]
         return self.out.add(node.op_type, [*signal_and_weights, *node.input[2:]], **settings)
 

@@ -29,9 +29,10 @@ def runner(model: ModelProto) -> Callable[[Arrays], Arrays]:
 
 
 def every_tensor(model: ModelProto) -> Arrays:
-    """The value of each input and each node's output, when a graph of fixed shapes is given ones."""
+    """A value of each input and of each node's output, for a graph of fixed shapes and an arbitrary input."""
+    random = np.random.default_rng(0)
     inputs = {
-        value.name: np.ones([dim.dim_value for dim in value.type.tensor_type.shape.dim], np.float32)
+        value.name: random.random([dim.dim_value for dim in value.type.tensor_type.shape.dim], np.float32)
         for value in model.graph.input
     }
     opened = ModelProto()

@@ -211,3 +211,11 @@ def test_a_network_that_does_not_translate_is_refused(function, message):
     network = WaveNetwork(lambda _: Body(function), 125.0, 256, derivatives=False, ecg=False)
     with pytest.raises(InputError, match=message):
         to_onnx(network, ModelInfo("mine", window_samples=256))
+
+
+@pytest.mark.slow
+def test_a_convolution_may_work_out_its_own_padding():
+    network = WaveNetwork(
+        lambda inputs: torch.nn.Conv1d(inputs, 1, 5, padding="same"), 125.0, 256, True, False
+    )
+    assert to_onnx(network, ModelInfo("mine", window_samples=256))[1] < 0.001

@@ -127,6 +127,7 @@ def layers():
         "strided": "a = Conv<strides=[3], pads=[4,1]>(x, w1, b1) strided = Relu(a)",
         "chained": "chained = Conv<pads=[1,3]>(strided, w2)",
         "dilated": "dilated = Conv<dilations=[2]>(x, w1, b1)",
+        "same": 'same = Conv<auto_pad="SAME_UPPER", kernel_shape=[4]>(x, even)',
         "product": "rows = Transpose<perm=[0,2,1]>(chained) product = MatMul(rows, matrix)",
         "level": "mean = ReduceMean<axes=[2], keepdims=0>(product) level = Gemm<alpha=2.0>(mean, tall, b1)",
     }
@@ -136,7 +137,7 @@ def layers():
         "matrix": random(13, 21),
         "tall": random(14, 10),
     }
-    return graph_of((1, 5, 35), outputs, b1=random(10), **weights)
+    return graph_of((1, 5, 35), outputs, b1=random(10), even=random(2, 5, 4), **weights)
 
 
 def test_layers_in_float(compiled):

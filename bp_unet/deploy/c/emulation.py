@@ -1,5 +1,6 @@
 """The files behind `make emulate`: the program for QEMU's board, and the recording that it is checked on."""
 
+from collections.abc import Sequence
 from importlib.resources import files
 
 import numpy as np
@@ -34,7 +35,7 @@ def emulation_files(predictor: Predictor) -> dict[str, str]:
     signals = {name: _as_counts(getattr(record, name)) for name in info.channels}
     at_rest = np.tile([0.0, 0.0, 1.0], (len(record.ppg), 1))
 
-    def estimates(cuff: list[tuple[float, float, float]]) -> list[Update]:
+    def estimates(cuff: Sequence[tuple[float, float, float]]) -> list[Update]:
         return predictor.stream(FS_HZ, cuff).push(signals["ppg"], signals.get("ecg"), at_rest)
 
     starts_s = [window.start_s for window in estimates([])[WINDOWS_WITHOUT_CUFF:]]

@@ -27,7 +27,8 @@ class _OneNode:
         self._outputs: list[ValueInfoProto] = []
         self._weights: list[TensorProto] = []
         self._node = helper.make_node(proto.op_type, [], [])
-        self._node.attribute.extend(proto.attribute)
+        # The generator refuses a GRU whose direction is spelt out, even as the default.
+        self._node.attribute.extend(setting for setting in proto.attribute if setting.s != b"forward")
         for position, name in enumerate(proto.input):
             if name in constants:
                 self._node.input.append(self._constant(f"in{position}", constants[name]))
@@ -80,7 +81,7 @@ def _generated(graph: ModelProto, operator: str) -> str:
     try:
         return _generator().compile(graph)
     except Exception as error:  # its errors share no other base
-        reason = str(error).partition("\n")[0]
+        reason = str(error).partition("\n")[0].partition(" (while lowering")[0]
         raise InputError(f"the operator {operator} has no translation to C ({reason})") from error
 
 

@@ -42,8 +42,11 @@ def _makefile() -> dict[str, str]:
 
 def _write_monitor(folder: Path, plain: Graph | None, calibrated: Graph | None) -> tuple[Agreement, bool]:
     """With 8-bit weights, unless the networks are so sensitive that it then disagrees with Python."""
-    predictor = Predictor(*(GraphNetwork(graph.model, graph.info) for graph in (plain, calibrated) if graph))
-    _write(folder, monitor.monitor_files(plain and plain.info, calibrated and calibrated.info))
+    first, *with_cuff = (GraphNetwork(graph.model, graph.info) for graph in (plain, calibrated) if graph)
+    predictor = Predictor(first, with_cuff[0] if with_cuff else None)
+    _write(
+        folder, monitor.monitor_files(plain.info if plain else None, calibrated.info if calibrated else None)
+    )
     _write(folder, emulation_files(predictor))
     _write(folder, network_files(plain, calibrated, eight_bit=True))
     try:

@@ -170,7 +170,13 @@ def along_time(node: Node, key: str, default: int) -> int:
 
 
 def time_pads(node: Node) -> tuple[int, int]:
-    require(node.settings.get("auto_pad", b"NOTSET") == b"NOTSET")
+    mode = node.settings.get("auto_pad", b"NOTSET")
+    if mode == b"SAME_UPPER":  # torch's padding="same"
+        require("kernel_shape" in node.settings)
+        reach = (along_time(node, "kernel_shape", 1) - 1) * along_time(node, "dilations", 1)
+        require(along_time(node, "strides", 1) == 1)
+        return reach // 2, reach - reach // 2
+    require(mode in (b"NOTSET", b"VALID"))
     pads = np.reshape(node.settings.get("pads", [0, 0]), (2, -1))
     require(not pads[:, :-1].any())
     return int(pads[0, -1]), int(pads[1, -1])
