@@ -1,5 +1,6 @@
 """A few windows for each reason, kept to be looked at: shards hold no rejected signal."""
 
+import math
 import zlib
 
 import numpy as np
@@ -33,9 +34,9 @@ def examples_of(windowed: WindowedBlock, samples: int, each: int = 1) -> np.ndar
             ppg, abp = np.full((2, samples), np.nan, np.float32)
             ppg[: window["samples"]] = windowed.block.ppg[start : start + window["samples"]]
             if windowed.block.abp is not None:
-                shifted = start - round(np.nan_to_num(window["lag_s"]) * FS)
+                shifted = start if math.isnan(window["lag_s"]) else start - round(window["lag_s"] * FS)
                 abp = windowed.block.abp.take(np.arange(shifted, shifted + samples), mode="clip")
-            rows.append((reason, zlib.crc32(np.nan_to_num(ppg).tobytes()), ppg, abp))
+            rows.append((reason, zlib.crc32(np.where(np.isnan(ppg), 0, ppg).tobytes()), ppg, abp))
     return np.array(rows, no_examples(samples).dtype)
 
 

@@ -28,6 +28,8 @@ from data_prep.signals.resample import FS
 # Each block starts from the lag at which the one before ended: the median of its last kept windows.
 _LAG_FROM_WINDOWS = 64
 _FEWEST_LAG_WINDOWS = 8  # fewer may have slipped a beat, which must not be handed on
+# NumPy copies rows that are much shorter than its buffer before it works on them, which doubles the time.
+_NUMPY_BUFFER_VALUES = 1024
 
 
 def _align(ppg: np.ndarray, abp: np.ndarray, settings: Settings, expected_lag: float) -> Aligned:
@@ -70,7 +72,9 @@ def windowed_blocks(recording: Recording, settings: Settings) -> Iterator[Window
     """Prepare a recording, about an hour at a time."""
     expected_lag = USUAL_LAG
     for block in resampled_blocks(recording.blocks()):
-        windowed = _windowed(block, settings, expected_lag)
+        with np.errstate():  # restores the size of the buffer
+            np.setbufsize(_NUMPY_BUFFER_VALUES)
+            windowed = _windowed(block, settings, expected_lag)
         lags_s = windowed.windows["lag_s"][windowed.windows["reason"] == b""]
         if len(lags_s) >= _FEWEST_LAG_WINDOWS:
             expected_lag = float(np.median(lags_s[-_LAG_FROM_WINDOWS:])) * FS

@@ -15,6 +15,7 @@ import numpy as np
 
 from data_prep.quality.plateaus import plateau_s
 from data_prep.signals.pressure import BeatPressures
+from data_prep.signals.windows import every_nth
 
 FLUSH_MMHG = 300  # the pressure of the flush bag
 FLUSH_OVER_SBP_MMHG = 50  # or a whole pulse pressure, if that is more
@@ -70,7 +71,7 @@ def _is_flushed(at: _Levels) -> np.ndarray:
 
 
 def _is_flat(abp: np.ndarray, at: _Levels, fs: float) -> np.ndarray:
-    high = low = abp[:, :: max(1, round(FLAT_S * fs / 2**FLAT_DOUBLINGS))]
+    high = low = every_nth(abp, max(1, round(FLAT_S * fs / 2**FLAT_DOUBLINGS)))
     # A running maximum and minimum, whose reach doubles with each pass.
     for reach in 2 ** np.arange(FLAT_DOUBLINGS):
         high = np.maximum(high[:, reach:], high[:, :-reach])

@@ -37,6 +37,7 @@ def is_inverted(shape: SlopeShape, raw_slope: np.ndarray, fs: float) -> np.ndarr
     falls_faster = shape.skew < INVERTED_SKEW
     # A high-pass turns lost skew into sharpness, so a pulse with neither has not been through one.
     high_passed = falls_faster & (shape.sharpness + shape.detail > 0)
-    high_passed[high_passed] = _baseline_share(raw_slope[high_passed], fs) < NO_BASELINE
+    if high_passed.any():
+        high_passed[high_passed] = _baseline_share(raw_slope[high_passed], fs) < NO_BASELINE
     leans_throughout = (shape.skew < LEANING_SKEW) & (shape.detail < INVERTED_DETAIL)
     return (falls_faster & ~high_passed) | leans_throughout

@@ -10,6 +10,8 @@ The thresholds were set on the training cohorts.
 
 import numpy as np
 
+from data_prep.signals.windows import every_nth
+
 POINTS_HZ = 31.25
 LEVEL_STEP = 0.003  # of the window's range, from one point to the next
 LEVEL_POINTS = 2  # on each side: 0.13 s in all, which a coarsely quantised peak may stay level for
@@ -20,7 +22,7 @@ SHOULDER_DROP = 0.15  # of the window's range: the falls to both shoulders, adde
 def plateau_s(rows: np.ndarray, fs: float) -> np.ndarray:
     """For how long each row's peaks stay level, beyond what a coarsely quantised peak may."""
     step = max(1, round(fs / POINTS_HZ))
-    points = np.ascontiguousarray(rows[:, ::step])
+    points = every_nth(rows, step)
     size = np.ptp(points, axis=1, keepdims=True)
     far, inner = SHOULDER_POINTS, max(0, points.shape[1] - 2 * SHOULDER_POINTS)
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from data_prep.quality.slope import TINY, at_periods, autocorrelation, dot, sharpness, thinning
-from data_prep.signals.beats import REFRACTORY_S, find_beats
+from data_prep.signals.beats import REFRACTORY_S, find_upstrokes
 
 FIRST_PEAK = 0.8  # of the autocorrelation's highest peak, which may lie at two or three periods
 HAS_PERIOD = 0.72  # likeness; a lower peak may lie at the dicrotic wave, or be chance
@@ -73,7 +73,7 @@ def _upstroke_rhythm(ppg: np.ndarray, slope: np.ndarray, fs: float, refractory_s
     if not rows:
         return Rhythm.unknown(0)
     factor = thinning(fs)
-    beats = find_beats(ppg, fs, refractory_s)
+    beats = find_upstrokes(ppg, fs, refractory_s)
     upstroke = (beats.upstroke - (3 * factor - 1) / 2) / factor  # in samples of the slope
     followed = np.flatnonzero(np.diff(beats.row) == 0)
     row, length = beats.row[followed], np.diff(upstroke)[followed]

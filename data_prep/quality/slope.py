@@ -82,6 +82,7 @@ def running_power(power: np.ndarray, seconds: float) -> np.ndarray:
     """The mean of `step_power` over every `seconds`, or over the whole row if that is shorter."""
     count = min(round(seconds / POWER_STEP_S), power.shape[1])
     places = power.shape[1] - count + 1
+    power = np.asfortranarray(power)  # column by column, so that each slice is contiguous
     return np.divide(sum(power[:, first : first + places] for first in range(count)), count)
 
 

@@ -74,6 +74,13 @@ def by_window(ppg: np.ndarray, abp: np.ndarray, valid: np.ndarray, samples: int,
     return Aligned(start, rows_at(abp, start - lag, samples), lag, np.zeros(len(lag), bool), searched)
 
 
+def _samples_of(x: np.ndarray, first: int, stop: int) -> np.ndarray:
+    """`x[first:stop]`, with the first or last sample repeated where that reaches outside `x`."""
+    if first >= 0 and stop <= len(x):
+        return x[first:stop]
+    return x.take(np.arange(first, stop), mode="clip")
+
+
 @dataclass(frozen=True)
 class _Shift:
     """How far the ABP is shifted at each sample of the PPG's clock. It changes by one sample at each step."""
@@ -86,12 +93,9 @@ class _Shift:
         return self.between_steps[np.searchsorted(self.step_at, sample, "right")]
 
     def applied_to(self, abp: np.ndarray) -> np.ndarray:
-        """Where it would reach outside `abp`, it repeats the first or last sample."""
-        margin = int(np.abs(self.between_steps).max())
-        padded = np.pad(abp, margin, "edge")
-        edges = np.r_[0, self.step_at, len(abp)] + margin
+        edges = np.r_[0, self.step_at, len(abp)]
         sources = np.stack([edges[:-1], edges[1:]], axis=1) - self.between_steps[:, None]
-        return np.concatenate([padded[first:stop] for first, stop in sources.tolist()])
+        return np.concatenate([_samples_of(abp, first, stop) for first, stop in sources.tolist()])
 
 
 def _shift_along(track: LagTrack, length: int) -> _Shift:

@@ -13,11 +13,10 @@ _MAX_RAW_SAMPLES = 2**22  # before resampling
 
 
 def _at_125_hz(x: np.ndarray, fs: float) -> np.ndarray:
-    invalid = ~np.isfinite(x)
-    if not invalid.any():
-        return resample(x, fs, FS)
+    if fs == FS and not np.isinf(x).any():
+        return x
     y = resample(bridged(x), fs, FS)
-    for start, stop in true_runs(invalid) * (FS / fs):
+    for start, stop in true_runs(~np.isfinite(x)) * (FS / fs):
         y[int(start) : int(np.ceil(stop))] = np.nan
     return y
 

@@ -25,6 +25,9 @@ _FRAGILITY_BITS = 64 - HASH_BITS
 
 _SMOOTH_SAMPLES = 15  # 0.12 s, which removes noise and keeps the pulse
 _BASELINE_SAMPLES = 101  # 0.8 s, about a beat
+_CACHED_SAMPLES = (
+    2**14
+)  # worked on at a time, to stay in the processor's cache; any value gives the same marks
 
 _LENGTH_STEP_SAMPLES = 0.25
 _LOG_AREA_STEP = 0.02  # 2 %
@@ -46,9 +49,14 @@ def _about_the_mean(ppg: np.ndarray) -> np.ndarray:
     total -= ppg[0]
     np.cumsum(total, out=total)
     inset = (_BASELINE_SAMPLES - _SMOOTH_SAMPLES) // 2  # centres the short mean in the long one
-    pulse = total[inset + _SMOOTH_SAMPLES : -inset] - total[inset : -inset - _SMOOTH_SAMPLES]
-    pulse *= _BASELINE_SAMPLES
-    pulse -= _SMOOTH_SAMPLES * (total[_BASELINE_SAMPLES:] - total[:-_BASELINE_SAMPLES])
+    pulse = np.empty(len(total) - _BASELINE_SAMPLES)
+    for first in range(0, len(pulse), _CACHED_SAMPLES):
+        sums = total[first : first + _CACHED_SAMPLES + _BASELINE_SAMPLES]
+        smooth = sums[inset + _SMOOTH_SAMPLES : -inset] - sums[inset : -inset - _SMOOTH_SAMPLES]
+        baseline = sums[_BASELINE_SAMPLES:] - sums[:-_BASELINE_SAMPLES]
+        smooth *= _BASELINE_SAMPLES
+        baseline *= _SMOOTH_SAMPLES
+        np.subtract(smooth, baseline, out=pulse[first : first + _CACHED_SAMPLES])
     return pulse
 
 
@@ -118,7 +126,10 @@ def fingerprint(ppg: np.ndarray) -> np.ndarray:
 
 def merge(marks: Sequence[np.ndarray]) -> np.ndarray:
     """The marks of a record from those of its blocks, sturdiest first."""
-    return np.unique(np.concatenate([np.empty(0, dtype=np.uint64), *marks]))
+    every = np.sort(np.concatenate([np.empty(0, dtype=np.uint64), *marks]))
+    is_new = np.ones(len(every), bool)  # np.unique takes several times as long
+    is_new[1:] = every[1:] != every[:-1]
+    return every[is_new]
 
 
 def hashes_of(marks: np.ndarray) -> np.ndarray:

@@ -18,7 +18,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from data_prep.signals.beats import Beats, find_beats
+from data_prep.signals.beats import Beats, Upstrokes, find_beats, find_upstrokes
 from data_prep.signals.resample import FS
 
 MIN_LAG, MAX_LAG = round(-0.6 * FS), round(1.62 * FS)  # a margin around -0.5 to 1.5 s
@@ -68,12 +68,12 @@ class _Pairs:
     score: np.ndarray
 
 
-def _growth(beats: Beats) -> np.ndarray:
+def _growth(beats: Upstrokes) -> np.ndarray:
     """From -1, for a beat clearly lower than the one before, to 1 for one clearly higher."""
     return np.tanh(_GROWTH_GAIN * np.diff(np.log(beats.rise), prepend=0))
 
 
-def _pair_beats(abp: Beats, ppg: Beats) -> _Pairs:
+def _pair_beats(abp: Beats, ppg: Upstrokes) -> _Pairs:
     first_in_reach = np.searchsorted(ppg.upstroke, abp.upstroke + MIN_LAG)
     in_reach = np.searchsorted(ppg.upstroke, abp.upstroke + MAX_LAG) - first_in_reach
     abp_beat = np.repeat(np.arange(len(in_reach)), in_reach)
@@ -102,15 +102,21 @@ def _score_grid(pairs: _Pairs, rows: int, expected: float) -> np.ndarray:
 
 def _best_path(grid: np.ndarray) -> np.ndarray:
     """The lag of each row on the path that earns the most, less the cost of its moves (Viterbi)."""
-    best_total = grid.copy()  # of any path that ends in this cell
-    after_move = np.empty_like(_MOVE_COST)  # [from, to]; reused, since this loop is much of the whole time
-    for previous, current in zip(best_total[:-1, :, None], best_total[1:], strict=True):
-        current += np.maximum.reduce(np.subtract(previous, _MOVE_COST, out=after_move))
-    path = np.empty(len(grid), int)
-    path[-1] = best_total[-1].argmax()
-    for row in range(len(grid) - 2, -1, -1):
-        path[row] = (best_total[row] - _MOVE_COST[path[row + 1]]).argmax()
-    return _BIN_LAGS[path]
+    rows, bins = grid.shape
+    came_from = np.empty((rows - 1, bins), np.intp)
+    after_move = np.empty_like(_MOVE_COST)  # [to, from]; reused, since this loop is much of the whole time
+    every_move, first_move_to = after_move.ravel(), bins * np.arange(bins)
+    best_total = grid[0]  # of any path that ends in each bin
+    for earned, best_from in zip(grid[1:], came_from, strict=True):
+        after_move[:] = best_total
+        after_move -= _MOVE_COST
+        after_move.argmax(axis=1, out=best_from)
+        best_total = every_move[first_move_to + best_from] + earned
+
+    path = [int(best_total.argmax())]
+    for row in reversed(range(rows - 1)):
+        path.append(came_from.item(row, path[-1]))
+    return _BIN_LAGS[path[::-1]]
 
 
 def _on_path(pairs: _Pairs, path: np.ndarray, beats: int) -> np.ndarray:
@@ -132,7 +138,7 @@ def track_lag(ppg: np.ndarray, abp: np.ndarray, expected: float = USUAL_LAG) -> 
     """
     abp_beats = find_beats(abp, FS)
     beats = len(abp_beats.foot)
-    pairs = _pair_beats(abp_beats, find_beats(ppg, FS))
+    pairs = _pair_beats(abp_beats, find_upstrokes(ppg, FS))
     path = _best_path(_score_grid(pairs, len(abp) // _ROW_SAMPLES + 1, expected))
     chosen = _on_path(pairs, path, beats)
     if not chosen.any():

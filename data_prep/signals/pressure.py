@@ -1,6 +1,7 @@
 """SBP, DBP, MAP and heart rate from a pressure wave: the one definition, for reference and estimate."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -22,16 +23,20 @@ class BeatPressures:
     dbp: np.ndarray
     mean: np.ndarray
 
+    @cached_property
+    def _count(self) -> np.ndarray:
+        """Of the beats in each row."""
+        return np.bincount(self.row, minlength=self.rows)
+
     def average(self, values: np.ndarray) -> np.ndarray:
         """The mean of a per-beat quantity in each row; NaN where the row has no beat."""
-        count = np.bincount(self.row, minlength=self.rows)
-        return np.bincount(self.row, values, self.rows) / np.where(count, count, np.nan)
+        return np.bincount(self.row, values, self.rows) / np.where(self._count, self._count, np.nan)
 
     def largest(self, values: np.ndarray) -> np.ndarray:
         """The highest of a per-beat quantity in each row; NaN where the row has no beat."""
         highest = np.full(self.rows, np.nan)
-        first_beats = np.flatnonzero(np.diff(self.row, prepend=-1))
-        highest[self.row[first_beats]] = np.maximum.reduceat(values, first_beats)
+        has_beats, first_beat = self._count > 0, self._count.cumsum() - self._count
+        highest[has_beats] = np.maximum.reduceat(values, first_beat[has_beats])
         return highest
 
     def smallest(self, values: np.ndarray) -> np.ndarray:
