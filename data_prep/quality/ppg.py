@@ -49,7 +49,7 @@ PEAKED_REPEATS = 0.5
 PEAKED, PEAKED_PER_DOUBT = 1.35, 0.6  # sharpness + repeats
 STEADY_REPEATS, STEADY_LEVEL = 0.93, 0.65
 STEADY_SKEW, STEADY_PER_DOUBT = 0.05, 0.3
-ALIKE_LIKENESS = 0.6
+ALIKE_LIKENESS = 0.45
 ALIKE, ALIKE_PER_DOUBT = 1.38, 0.6  # asymmetry + likeness
 # Beats that are all but the same need less asymmetry: only more than narrow-band noise has.
 SAME_LIKENESS, SAME_ASYMMETRY, SAME_PER_DOUBT = 0.94, 0.2, 0.5
