@@ -8,17 +8,20 @@ from dataclasses import replace
 import numpy as np
 from onnx import ModelProto, NodeProto
 
-from bp_unet.deploy.c.convolution import convolution, matrix_product
-from bp_unet.deploy.c.fallback import fallback
 from bp_unet.deploy.c.function import SMALL_LENGTH, Function
 from bp_unet.deploy.c.library import Library
-from bp_unet.deploy.c.lstm import lstm
-from bp_unet.deploy.c.node import Node, Unsupported, require
-from bp_unet.deploy.c.operators import ELEMENTWISE, OPERATORS, split
+from bp_unet.deploy.c.operators.convolution import convolution, matrix_product
+from bp_unet.deploy.c.operators.elementwise import ELEMENTWISE_OPERATORS, EXPRESSIONS
+from bp_unet.deploy.c.operators.fallback import fallback
+from bp_unet.deploy.c.operators.lstm import lstm
+from bp_unet.deploy.c.operators.node import Node, Unsupported, require
+from bp_unet.deploy.c.operators.rearranging import REARRANGING_OPERATORS, split
+from bp_unet.deploy.c.operators.reductions import REDUCING_OPERATORS
 from bp_unet.deploy.c.tensors import Array, Formula, Home, Tensor, View, arrays_read, parts, size
 from bp_unet.deploy.graph import attributes, constants, fold_constants
 from bp_unet.deploy.runtime import every_tensor
 
+OPERATORS = ELEMENTWISE_OPERATORS | REARRANGING_OPERATORS | REDUCING_OPERATORS
 LAYERS = {"Conv": convolution, "Gemm": matrix_product, "MatMul": matrix_product}
 MAX_PARTS_REPEATED = 24  # of a formula that is computed again for each of its readers
 MAX_PARTS = 200  # of any formula, which bounds the registers and the recursion that it needs
@@ -101,10 +104,9 @@ class _Translation:
                 result = LAYERS[node.operator](replace(node, relu=name in self.lone_relus))
                 return {self.lone_relus.get(name, name): result}
             require(node.operator in OPERATORS)
-            is_arithmetic = node.operator in ELEMENTWISE or node.operator == "ReduceMean"
-            require(
-                not (is_arithmetic and self.examples[name].dtype.kind in "iu")
-            )  # integers divide otherwise
+            is_arithmetic = node.operator in EXPRESSIONS or node.operator == "ReduceMean"
+            in_integers = self.examples[name].dtype.kind in "iu"  # which do not divide as floats do
+            require(not (is_arithmetic and in_integers))
             return {name: OPERATORS[node.operator](node)}
         return dict(zip(proto.output, fallback(proto, node, self.examples), strict=True))
 

@@ -110,7 +110,8 @@ int main(void) {
     print_costs(&with_wave);
     if (BP_NET_PRESSURES == 3) {
         run(&without_wave, true);
-        printf("instructions_without_wave %lu\n", instructions(&without_wave, TEST_FIRST_COUNTED, TEST_WINDOWS - 1));
+        printf("instructions_without_wave %lu\n",
+               instructions(&without_wave, TEST_FIRST_COUNTED, TEST_WINDOWS - 1));
     }
     printf("passed: on %d simulated windows, %d of them answered, the pressures are %.2f mmHg from Python's.\n",
            TEST_WINDOWS, TEST_ANSWERED, (double)difference);

@@ -37,7 +37,7 @@ typedef struct {
     int inputs;          /* in the row of one step; a multiple of 2 * BP_PAIRS */
     int lead, hop;       /* the first row starts `lead` counts before the input, and each next one `hop` on */
     int relu;
-    float gain, offset; /* no output is larger than gain times the input's peak, plus offset */
+    float gain, offset;          /* no output is larger than gain times the input's peak, plus offset */
     float scale_unit, bias_unit; /* of bp_packed_channel */
 } bp_packed_convolution;
 
@@ -141,10 +141,11 @@ static void bp_convolve_packed(const bp_packed_convolution *layer, const int8_t 
     }
     for (int first = 0; first < layer->channels; first += BP_BLOCK, weights += block_weights) {
         bp_channel in_counts[BP_BLOCK];
+        bp_count *const block = bp_counts(output) + first;
         int32_t block_peak;
         for (int channel = 0; channel < BP_BLOCK; channel++) {
             const bp_packed_channel own = channels[first + channel];
-            in_counts[channel].scale = own.scale * layer->scale_unit * (input[BP_UNIT] / output[BP_UNIT]);
+            in_counts[channel].scale = own.scale * layer->scale_unit * input[BP_UNIT] / output[BP_UNIT];
             in_counts[channel].bias = own.bias * layer->bias_unit / output[BP_UNIT] + BP_ROUNDING;
         }
         for (int at = 0; at < block_weights; at += 2 * BP_BLOCK) {
@@ -156,9 +157,9 @@ static void bp_convolve_packed(const bp_packed_convolution *layer, const int8_t 
         }
         /* Two copies of the loop, so that neither asks about the ReLU at each value. */
         if (layer->relu) {
-            block_peak = bp_convolve_block(*layer, 1, widened, in_counts, first_row, bp_counts(output) + first);
+            block_peak = bp_convolve_block(*layer, 1, widened, in_counts, first_row, block);
         } else {
-            block_peak = bp_convolve_block(*layer, 0, widened, in_counts, first_row, bp_counts(output) + first);
+            block_peak = bp_convolve_block(*layer, 0, widened, in_counts, first_row, block);
         }
         peak = block_peak > peak ? block_peak : peak;
     }

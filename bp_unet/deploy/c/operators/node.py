@@ -41,6 +41,28 @@ class Node:
         require(self.inputs[position] in self.constants)
         return self.constants[self.inputs[position]]
 
+    def along_time(self, key: str, default: int) -> int:
+        """A sliding operator's setting for its last axis. Any other axis must be left alone."""
+        *others, last = self.settings.get(key, [default])
+        require(all(other == default for other in others))
+        return last
+
+    def time_pads(self) -> tuple[int, int]:
+        """How far a sliding operator pads its last axis, before and after."""
+        mode = self.settings.get("auto_pad", b"NOTSET")
+        if mode == b"SAME_UPPER":  # torch's padding="same"
+            require("kernel_shape" in self.settings)
+            reach = (self.along_time("kernel_shape", 1) - 1) * self.along_time("dilations", 1)
+            require(self.along_time("strides", 1) == 1)
+            return reach // 2, reach - reach // 2
+        require(mode in (b"NOTSET", b"VALID"))
+        pads = np.reshape(self.settings.get("pads", [0, 0]), (2, -1))
+        require(not pads[:, :-1].any())
+        return int(pads[0, -1]), int(pads[1, -1])
+
+
+Operator = Callable[[Node], Tensor]
+
 
 def require(condition: object) -> None:
     if not condition:

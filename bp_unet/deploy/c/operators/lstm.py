@@ -4,9 +4,9 @@ from itertools import product
 
 import numpy as np
 
-from bp_unet.deploy.c.node import Node, require
+from bp_unet.deploy.c.operators.node import Node, require
+from bp_unet.deploy.c.operators.weights import BLOCK, Weights, stored_weights
 from bp_unet.deploy.c.tensors import Tensor, View, number
-from bp_unet.deploy.c.weights import BLOCK, Weights, stored_weights
 
 # The inputs of ONNX's LSTM.
 SEQUENCE, WEIGHTS, RECURRENT_WEIGHTS, BIASES, LENGTHS, FIRST_HIDDEN, FIRST_CELLS, PEEPHOLES = range(8)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from onnx import ModelProto, NodeProto, TensorProto, ValueInfoProto, helper, numpy_helper
 
-from bp_unet.deploy.c.node import Node
+from bp_unet.deploy.c.operators.node import Node
 from bp_unet.deploy.c.tensors import Tensor
 from bp_unet.deploy.graph import model_of
 from bp_unet.deploy.runtime import Arrays

@@ -6,10 +6,10 @@ import numpy as np
 
 from bp_unet.deploy.c.function import Function
 from bp_unet.deploy.c.loops import MAXIMUM, store_loops
-from bp_unet.deploy.c.node import Node, require
-from bp_unet.deploy.c.operators import along_time, padded, time_pads
+from bp_unet.deploy.c.operators.node import Node, require
+from bp_unet.deploy.c.operators.rearranging import padded
+from bp_unet.deploy.c.operators.weights import BLOCK, Weights, filled_to_multiple, stored_weights
 from bp_unet.deploy.c.tensors import Tensor, View, arrays_read
-from bp_unet.deploy.c.weights import BLOCK, Weights, filled_to_multiple, stored_weights
 
 FILTER_STEPS = 8  # BP_FILTER_STEPS in kernels/apply_filters.c
 INPUTS_A_TURN = 16  # 2 * BP_PAIRS in kernels/convolve_packed.c
@@ -84,16 +84,25 @@ def _in_16_bits(values: np.ndarray) -> tuple[np.ndarray, float]:
     return np.round(values / unit).astype(np.int16), unit
 
 
+def _as_rows(weights: Weights, stored_channels: int) -> np.ndarray:
+    """[channels, inputs]: each channel's weights in the order of a packed tensor, filled out with zeros."""
+    by_tap = filled_to_multiple(weights.values, 1, stored_channels).swapaxes(1, 2)
+    return filled_to_multiple(by_tap.reshape(len(by_tap), -1), 1, INPUTS_A_TURN)
+
+
 def _in_integers(function: Function, x: Tensor, weights: Weights, sliding: _Sliding, relu: bool) -> Tensor:
+    """See kernels/convolve_packed.c for the method and the layouts."""
     library, channels = function.library, len(weights.values)
     signal, stored_channels = _packed(function, x)
     weights = weights.in_whole_blocks()
-    by_tap = filled_to_multiple(weights.values, 1, stored_channels).swapaxes(1, 2)
-    rows = filled_to_multiple(by_tap.reshape(len(by_tap), -1), 1, INPUTS_A_TURN)
+    rows = _as_rows(weights, stored_channels)
     stored_outputs, inputs = rows.shape
+
+    # The first and last rows reach into the zeros around the input, which are its padding.
     lead, hop = sliding.pads[0] * stored_channels, sliding.stride * stored_channels
     overhang = (sliding.steps - 1) * hop - lead + inputs - signal.array.length
     library.margin = max(library.margin, lead, overhang)
+
     (scales, scale_unit), (biases, bias_unit) = _in_16_bits(weights.scales), _in_16_bits(weights.biases)
     layer = library.layer(
         "bp_packed_convolution",
@@ -117,7 +126,7 @@ def _in_integers(function: Function, x: Tensor, weights: Weights, sliding: _Slid
 
 
 def _convolved(node: Node, x: Tensor, weights: Weights, sliding: _Sliding) -> Tensor:
-    """[inputs, samples] to [channels, steps]."""
+    """[inputs, samples] to [channels, steps], by the fastest kernel that can do it."""
     is_plain = not (weights.eight_bit or weights.biases.any() or node.relu)
     if is_plain and x.shape[0] == sliding.stride == sliding.dilation == 1 and sliding.steps >= FILTER_STEPS:
         return _as_filters(node.function, x, weights, sliding)
@@ -136,7 +145,7 @@ def convolution(node: Node) -> Tensor:
     batch, inputs, *heights, samples = x.shape
     require(node.settings.get("group", 1) == 1 and set(heights) <= {1})
     sliding = _Sliding(
-        node.shape[-1], along_time(node, "strides", 1), along_time(node, "dilations", 1), time_pads(node)
+        node.shape[-1], node.along_time("strides", 1), node.along_time("dilations", 1), node.time_pads()
     )
     weights = stored_weights(
         values.reshape(len(values), inputs, -1),
