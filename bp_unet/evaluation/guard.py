@@ -61,6 +61,8 @@ def _seen(
             candidate.cautions.add("leakage_unchecked")
         elif is_intact(info.provenance):
             seen |= seen_subjects(info.provenance, dataset, identities)
+            if info.provenance.get("partial"):  # it also learnt from a user's own batches
+                candidate.cautions.add("leakage_unchecked")
         else:
             raise InputError(f"{source.label}: its training record is damaged. Copy or export it again.")
     return seen

@@ -72,6 +72,8 @@ def test_a_copy_of_a_validation_record_is_caught(run, add_model, prepared, ward_
 def test_missing_and_damaged_provenance(run, add_model):
     add_model("bare", provenance={})
     assert "Leakage could not be checked" in run("bare").out
+    add_model("partly").info.provenance["partial"] = True
+    assert "Leakage could not be checked" in run("partly").out
     for damage in (
         {"identities": "?"},
         {"identities": ""},
