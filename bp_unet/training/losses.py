@@ -12,12 +12,19 @@ from bp_unet.models.wave_network import UNIT_MMHG
 
 
 def _smooth_pressures(wave: Tensor) -> Tensor:
-    """A differentiable stand-in for SBP, DBP and MAP. Every reported figure uses the beat-wise ones."""
+    """A differentiable form of SBP, DBP and MAP. Every reported figure uses the beat-wise ones."""
     return torch.cat([*envelope(wave), wave.mean(-1, keepdim=True)], -1)
 
 
 @dataclass(frozen=True)
 class WaveLoss:
+    """The distance between two waves, plus weighted terms for their pressures, shapes and coarser estimates.
+
+    A network in doubt about the level lowers the plain distance by flattening its pulse. The pressure term
+    charges it for the SBP and DBP that this loses, and the shape term, one minus the correlation, does not
+    depend on the level at all.
+    """
+
     distance: str = "l1"
     pressure_weight: float = 0.0
     shape_weight: float = 0.0

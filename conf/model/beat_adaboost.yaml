@@ -9,3 +9,4 @@ trees: 500
 depth: 10
 leaf: 3
 max_windows: 3000
+person: []  # must stay empty: of the classic methods, only the feature forests take any

@@ -8,3 +8,4 @@ regressor: forest
 trees: 100
 leaf: 20
 max_windows: 8000
+person: []  # must stay empty: of the classic methods, only the feature forests take any

@@ -7,3 +7,4 @@ labels: beats
 regressor: tree
 leaf: 80
 max_windows: 20000
+person: []  # must stay empty: of the classic methods, only the feature forests take any

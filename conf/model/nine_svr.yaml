@@ -6,3 +6,4 @@ regressor: svr
 penalty: 0.1
 max_rows: 5000
 max_windows: 2000
+person: []  # must stay empty: of the classic methods, only the feature forests take any

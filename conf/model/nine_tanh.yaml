@@ -8,3 +8,4 @@ l2: 30.0
 iterations: 100
 max_rows: 10000
 max_windows: 2000
+person: []  # must stay empty: of the classic methods, only the feature forests take any

@@ -4,3 +4,4 @@ classic: true
 method: arrival_time
 law: linear
 point: half_height  # or slope_sum, matched_filter
+person: []  # must stay empty: of the classic methods, only the feature forests take any

@@ -141,3 +141,19 @@ def test_a_cuff_window_trains_on_a_wave_with_its_reading_and_is_judged_by_the_re
     batch = source.fixed(rows)
     assert np.isnan(batch["abp"]).all() and np.isfinite(batch["ppg"]).all()
     np.testing.assert_array_equal(batch["pressures"][:, :2], windows[["sbp", "dbp"]])
+
+
+def test_arterial_and_cuff_cohorts_train_together(study, sim_source, tmp_path):
+    sources = [str(sim_source), str(study / "wearable"), "--labels", str(study / "labels.csv")]
+    assert (
+        main(["prepare", *sources, "--out", str(tmp_path / "both"), "--workers", "1", "max_windows=4"]) == 0
+    )
+    budget = ("trainer.max_epochs=1", "data.batches_per_epoch=5", "data.batch_size=16", "optimizer.lr=0.0001")
+    result = train(tmp_path / "both", tmp_path / "run", "init_from=pretrained", *budget)
+    arterial, by_cuff = result["cohorts"]["simulated"], result["cohorts"]["wearable"]
+    assert arterial["wave_r"] > 0.8 and by_cuff["wave_r"] is None and by_cuff["sbp_mae"] > 0
+    assert bp_unet.load(tmp_path / "run").info.learnt_from["reference"] == "both"
+
+    dataset = Dataset(tmp_path / "both")
+    calibrated = FrameSource(dataset, kept(dataset.windows()), ModelInfo("calibrated", readings=5))
+    assert set(calibrated.windows["cohort"]) == {"simulated"}

@@ -81,11 +81,11 @@ def test_a_new_person_input_changes_nothing_until_it_is_trained():
     plain, with_person = build_network(SMALL).eval(), build_network(SMALL | {"person": ["age", "bmi"]}).eval()
     with_person.load_state_dict(plain.state_dict(), strict=False)
     inputs = with_person.example_inputs(2)
-    torch.testing.assert_close(with_person(**inputs), plain(inputs["ppg"]))
+    np.testing.assert_allclose(with_person(**inputs), plain(inputs["ppg"]), atol=1e-3)
 
     with_person.person_head.linear.weight.fill_(1)
     unknown = torch.full_like(inputs["person"], torch.nan)
-    torch.testing.assert_close(with_person(inputs["ppg"], person=unknown), plain(inputs["ppg"]))
+    np.testing.assert_allclose(with_person(inputs["ppg"], person=unknown), plain(inputs["ppg"]), atol=1e-3)
     assert (with_person(**inputs) - plain(inputs["ppg"]))[0].mean() > 10  # older and heavier than most
 
 

@@ -80,6 +80,8 @@ def test_the_caps_bound_what_is_read_and_what_the_svr_is_given(fit):
         ("forest35", {"features": 12}, "model.features is 12; it must be one of 10, 24, 35"),
         ("forest35", {"tress": 5}, "unknown setting model.tress"),
         ("pat_log", {"point": "foot"}, "half_height, slope_sum, matched_filter"),
+        ("beat_svr", {"person": ["age"]}, "takes no model.person. The feature forests do"),
+        ("forest_ppg", {"person": ["age"]}, "knows of no training subject"),
         ("beat_svr", {"max_windows": 3}, "3 examples"),
     ],
 )

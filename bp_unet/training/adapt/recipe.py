@@ -63,7 +63,7 @@ def _warn_of_subjects_seen(parent: ModelInfo, source: FrameSource) -> None:
     ):
         messages.warn(
             f"the parent model was trained or validated on {len(seen)} of these {len(identities)} subjects, "
-            "so this run's score, typical error and intervals flatter it. Trust `evaluate` on other subjects."
+            "so this run's score, typical error and intervals may flatter it. Evaluate it on other subjects."
         )
 
 
