@@ -37,10 +37,13 @@ def _minutes(rows: pd.DataFrame) -> np.ndarray:
 
 def _timeline(comparison: Comparison, answers: Answers, identity: object) -> Timeline:
     own = np.flatnonzero(comparison.windows["identity"] == identity)
+    # The windows of one cuff reading would be drawn on top of each other.
+    own = own[one_window_a_reading(comparison.windows.iloc[own])]
     windows = comparison.windows.iloc[own]
     told = windows[:0] if comparison.readings is None else comparison.readings
     told = told[told["identity"] == identity]
-    minutes, reading_minutes = np.split(_minutes(pd.concat([windows, told])), [len(windows)])
+    # Readings first: they set the order of the records, and the earliest may have no scored window.
+    reading_minutes, minutes = np.split(_minutes(pd.concat([told, windows])), [len(told)])
 
     order = np.argsort(minutes, kind="stable")
     minutes, own = minutes[order], own[order]
