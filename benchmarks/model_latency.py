@@ -21,6 +21,7 @@ from bp_unet.deploy.metadata import stand_alone
 from bp_unet.deploy.onnx_export import to_onnx
 from bp_unet.deploy.runtime import runner
 from bp_unet.deploy.starting_graph import read_source
+from bp_unet.inference import onnx_split
 from bp_unet.model_info import ModelInfo
 from bp_unet.models.build import build_network
 
@@ -43,6 +44,23 @@ def verdict(met: bool) -> str:
     return "met" if met else "MISSED"
 
 
+def print_cost_of_cuff_readings() -> None:
+    """The shipped calibrated network beside the plain one: whole, and with its readings encoded before."""
+    plain, calibrated = read_source("pretrained"), read_source("pretrained-calibrated")
+    whole = example_inputs(calibrated.info, 1)
+    windows = whole["cuff_ppg"].reshape(-1, 1, SAMPLES)
+    features = runner(onnx_split.encoder(calibrated.model))({"ppg": windows})["features"]
+    split = {"ppg": whole["ppg"], "cuff": whole["cuff"], "cuff_features": features[None]}
+    calls = [
+        (runner(plain.model), example_inputs(plain.info, 1)),
+        (runner(calibrated.model), whole),
+        (runner(onnx_split.wave(calibrated.model)), split),
+    ]
+    rounds = np.array([[latency_s(*call) for call in calls] for _ in range(ROUNDS // 3)])
+    _, as_whole, as_split = np.median(rounds / rounds[:, :1], axis=0)
+    print(f"\npretrained-calibrated over pretrained: {as_whole:.1f} times whole, {as_split:.1f} times split")
+
+
 def main() -> None:
     torch.manual_seed(0)
     info = ModelInfo("unet", window_samples=SAMPLES)
@@ -59,6 +77,8 @@ def main() -> None:
             f"{name:<16}{multiply_adds(model):>15,}{np.median(times_s) * 1000:>9.3f}{ratio:>12.1f}"
             f"{f'{low:.1f}-{high:.1f}':>16}" + (f"  {target}: {verdict(ratio >= target)}" if target else "")
         )
+
+    print_cost_of_cuff_readings()
 
     # A trained model's file also holds its provenance and intervals.
     trained = sys.argv[1] if sys.argv[1:] else "pretrained"
