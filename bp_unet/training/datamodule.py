@@ -90,7 +90,8 @@ class WaveData(pl.LightningDataModule):
 
     def state_dict(self) -> dict[str, Any]:
         # On resuming, Lightning starts the loader before it restores its own count of epochs.
-        return {"first_epoch": self.trainer.fit_loop.epoch_progress.current.processed if self.trainer else 0}
+        trainer: Any = self.trainer
+        return {"first_epoch": trainer.fit_loop.epoch_progress.current.processed if trainer else 0}
 
     def load_state_dict(self, state_dict: dict[str, Any]) -> None:
         self._first_epoch = state_dict["first_epoch"]
@@ -118,7 +119,7 @@ class WaveData(pl.LightningDataModule):
         rank, ranks = self._rank_and_ranks()
         whole_pass = math.ceil(len(self.batches.source) / self.batches.size / ranks)
         steps = Steps(self.job.config["data"]["batches_per_epoch"] or whole_pass, rank, self._epoch)
-        if self.trainer and self.trainer.overfit_batches:  # every epoch repeats the first one's batches
+        if getattr(self.trainer, "overfit_batches", 0):  # every epoch repeats the first one's batches
             return self._loader(torch_data.Subset(self.batches, list(steps)))  # type: ignore[arg-type]
         return self._loader(self.batches, steps)
 

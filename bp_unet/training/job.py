@@ -44,6 +44,11 @@ def _learnt_from(train: pd.DataFrame, sensor: str | None) -> dict[str, Any]:
     return {"reference": reference, "cohorts": cohorts, "sensor": sensor or ""}
 
 
+def _learnt_from_strangers(info: ModelInfo) -> bool:
+    """Whether it, or an ancestor, was fitted on a user's own batches, whose subjects nobody recorded."""
+    return info.provenance.get("partial", False) if info.provenance else "steps" in info.training
+
+
 @dataclass(frozen=True)
 class Job:
     config: Config
@@ -57,6 +62,9 @@ class Job:
         training: dict[str, Any] = {"seed": config["seed"]}
         if parts.fold is not None:
             training["fold"] = {**parts.fold, "group": _fold_group(config)}
+        provenance = describe_training(dataset, parts.train, parts.val, parent.provenance if parent else None)
+        if parent and _learnt_from_strangers(parent):
+            provenance["partial"] = True
         return ModelInfo(
             name=config["model"]["name"],
             fs=dataset.fs,
@@ -64,9 +72,7 @@ class Job:
             ppg_filter=dataset.ppg_filter,
             map_method=dataset.map_method,
             simulated=dataset.simulated or bool(parent and parent.simulated),
-            provenance=describe_training(
-                dataset, parts.train, parts.val, parent.provenance if parent else None
-            ),
+            provenance=provenance,
             training=training,
             learnt_from=_learnt_from(parts.train, config["data"]["sensor"]),
         )

@@ -116,7 +116,7 @@ class WaveModule(pl.LightningModule):
             return
         self.train()
         if self._data is None:  # nobody can say who is in these batches
-            self.info = replace(self.info, provenance={}, intervals={}, training={}, learnt_from={})
+            self.info = replace(self.info, provenance={}, intervals={}, training={"steps": 0}, learnt_from={})
 
     def _network_inputs(self, batch: Batch) -> Batch:
         if missing := [name for name in self._inputs if name not in batch]:

@@ -38,13 +38,14 @@ def test_a_users_trainer_gives_the_weights_of_the_command_and_a_whole_model(trai
     info, dataset = bp_unet.load(path).info, Dataset(sim_dataset)
     seen = seen_subjects(info.provenance, dataset, dataset.subjects.identity)
     assert set(seen) == set(dataset.subjects.query("split != 'test'").identity) and info.is_finished
+    assert "partial" not in info.provenance
 
     module, ppg = WaveModule.load_from_checkpoint(path).eval(), torch.randn(2, 1, 1024)
     assert torch.equal(module(ppg), load_network(path)(ppg))
     assert module.config["optimizer"]["_target_"] == "torch.optim.SGD"
 
 
-def test_batches_of_unknown_people_leave_no_claim_to_know_them(tmp_path):
+def test_batches_of_unknown_people_leave_no_claim_to_know_them(sim_dataset, tmp_path):
     rows = [{"ppg": torch.randn(1, 1024), "abp": 90 + torch.randn(1, 1024)} for _ in range(4)]
     loader, module = (
         torch.utils.data.DataLoader(rows, batch_size=2),
@@ -56,6 +57,9 @@ def test_batches_of_unknown_people_leave_no_claim_to_know_them(tmp_path):
     assert "val_loss" in fitter.callback_metrics
     info = checkpoint.load_network(tmp_path / fitter.checkpoint_callback.best_model_path)[1]
     assert not info.provenance and not info.intervals
+
+    trainer(tmp_path).fit(module, WaveData(sim_dataset, SMALL))
+    assert module.info.provenance["partial"]
 
 
 @pytest.mark.parametrize(

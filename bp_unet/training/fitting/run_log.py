@@ -74,7 +74,7 @@ class RunLog:
         if isinstance(self.logger, WandbLogger):
             self._start_wandb(self.logger)
         self._has_started = True
-        self.logger.log_hyperparams(self.config)  # type: ignore[arg-type]
+        self.logger.log_hyperparams(self.config)
 
     def _start_wandb(self, logger: WandbLogger) -> None:
         import wandb
@@ -102,9 +102,10 @@ class RunLog:
             self._wandb_run.finish(1 if failure else 0)
 
 
-def _wave_figure(estimates: np.ndarray, references: np.ndarray, simulated: bool) -> Any:
+def _wave_figure(examples: np.ndarray, simulated: bool) -> Any:
     from matplotlib.figure import Figure
 
+    estimates, references = examples
     figure = Figure(figsize=(9, 1.8 * len(estimates)), layout="constrained")
     panels = figure.subplots(len(estimates), squeeze=False)[:, 0]
     for axes, estimate, reference in zip(panels, estimates, references, strict=True):
@@ -124,7 +125,7 @@ class ExampleWaves(pl.Callback):
         logger = trainer.logger
         if not (trainer.is_global_zero and isinstance(logger, WandbLogger | TensorBoardLogger)):
             return
-        figure = _wave_figure(*pl_module.examples, simulated=pl_module.info.simulated)
+        figure = _wave_figure(pl_module.examples, pl_module.info.simulated)
         if isinstance(logger, WandbLogger):
             logger.log_image("waves", [figure], step=trainer.global_step)
         else:

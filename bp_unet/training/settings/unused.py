@@ -10,6 +10,7 @@ _OF_LIGHTNING = (
 )
 _OF_AN_ARCHITECTURE = ("model.network", "model.window_samples", "model.derivatives", "model.ecg")
 _OF_READINGS = ("augment.cuff_noise_mmhg", "augment.gain_jump_share", "augment.personal_level")
+_DEEPLY_SUPERVISED = "bp_unet.models.refined_unet.RefinedUNet"
 
 
 def _idle_settings(config: Config) -> Iterator[tuple[Collection[str], str]]:
@@ -25,6 +26,9 @@ def _idle_settings(config: Config) -> Iterator[tuple[Collection[str], str]]:
         yield ("optimizer.schedule", "optimizer.warmup"), "the scheduler sets the rate"
     if not model.get("readings"):
         yield _OF_READINGS, f"{model['name']} takes no cuff readings"
+    network = model.get("network", {}).get("_target_", "")
+    if network.startswith("bp_unet.models.") and network != _DEEPLY_SUPERVISED:
+        yield ("loss.deep_weight",), f"{model['name']} gives no coarser waves"
     if config["trainer"].get("limit_val_batches") == 0:
         yield ("patience",), "no epoch is validated"
     if data["folds"] is None:
