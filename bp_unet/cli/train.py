@@ -10,7 +10,7 @@ from data_prep.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
-    from bp_unet.training.api import Run
+    from bp_unet.training.outcome import Run
     from bp_unet.training.settings.application import Application
 
 EXAMPLE = """\
@@ -61,13 +61,14 @@ def _print_next_step(run: "Run", folder: Path, what: str) -> None:
 
 def _print_result(run: "Run") -> None:
     from bp_unet.cli.terminal import print_table, say, warn
+    from bp_unet.training.outcome import LEAKY, error_table
 
-    title, errors = run._errors()
+    title, errors = error_table(run.result)
     rows = [[name, *(_figure(value, 1) for value in row)] for name, row in errors.iterrows()]
     print_table(title, ["", *errors.columns], rows)
     say(f"Score {_figure(run.score, 3)}, wave r {_figure(run.result['wave_r'], 3)}. {SCORE_NOTE}")
     if run.result["leaky"]:
-        warn("this data set is split by window, so its subjects leak and these figures flatter the model.")
+        warn(LEAKY)
     _print_next_step(run, run.path, "Saved. To report it, score it on test")
 
 
@@ -105,7 +106,7 @@ def _show(application: "Application", args: argparse.Namespace) -> None:
 
 
 def _train(application: "Application") -> None:
-    from bp_unet.training.api import launch
+    from bp_unet.training.launch import launch
 
     run = launch(application)
     if run.ranking is not None:

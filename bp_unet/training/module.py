@@ -13,13 +13,13 @@ from torch import Tensor
 
 from bp_unet import checkpoint
 from bp_unet.loading import resolve_model
-from bp_unet.model_info import PRESSURES, ModelInfo
+from bp_unet.model_info import ModelInfo
 from bp_unet.models.wave_network import WaveNetwork
-from bp_unet.scoring.run_score import SCORE_SUMS, run_score, score_sums, wave_correlation, wave_estimates
 from bp_unet.training import networks
 from bp_unet.training.datamodule import WaveData
 from bp_unet.training.fitting import optimizer
 from bp_unet.training.fitting.failures import DIVERGED
+from bp_unet.training.fitting.validation import Validation
 from bp_unet.training.job import with_network
 from bp_unet.training.losses import WaveLoss
 from bp_unet.training.settings import Config, parts
@@ -27,18 +27,8 @@ from bp_unet.training.settings.own_trainer import LEARNING_PARTS, safe_parts, se
 from bp_unet.training.settings.rules import PRECISION
 from data_prep.errors import InputError
 from data_prep.settings_rules import check
-from data_prep.signals.pressure import window_pressures
-
-SCORE = "val_score"  # see bp_unet.scoring.run_score
-# Logged for an epoch that answers no window, so that it ranks last. NaN would end training early.
-NO_ANSWER_SCORE = 100.0
-EXAMPLE_WAVES = 4
 
 Batch = dict[str, Tensor]
-
-
-def _arrays(*tensors: Tensor) -> list[np.ndarray]:
-    return [tensor.float().cpu().numpy() for tensor in tensors]
 
 
 class WaveModule(pl.LightningModule):
@@ -50,7 +40,7 @@ class WaveModule(pl.LightningModule):
 
     Args:
         settings: Overrides as in `train`, of `model`, `loss`, `optimizer`, `scheduler`, `init_from` and
-            `seed`.
+            `seed`. That seed, not Lightning's `seed_everything`, draws the first weights and the dropout.
 
     Example:
         >>> module = bp_unet.WaveModule(["model=cnn_lstm", "optimizer.lr=0.001"])
@@ -67,7 +57,7 @@ class WaveModule(pl.LightningModule):
         self.loss = parts.build("loss", config["loss"])
         if hasattr(self.loss, "check"):  # it suits only some networks
             self.loss.check(self.network)
-        self.examples = np.empty((2, 0, 0))  # estimated and reference waves of the last validation
+        self.validation = Validation(self.info, subjects=0)  # the latest
         self._inputs = tuple(self.network.example_inputs(1))
         self._marks: dict[str, Any] = {}  # for the `training` entry of each checkpoint
 
@@ -76,23 +66,31 @@ class WaveModule(pl.LightningModule):
         """The module of `bp-unet train`, whose checkpoints are unfinished until the run says otherwise."""
         module = cls(_config=config)
         module._marks = {"finished": False}
+        # Lightning builds these only once the run's folder is begun, which is too late to find a mistake.
         optimizer.build_scheduler(config, optimizer.build_optimizer(config["optimizer"], module), steps=100)
         return module
 
     @classmethod
     def load_from_checkpoint(  # type: ignore[override]
-        cls, checkpoint_path: str | Path, map_location: Any = None, settings: Sequence[str] = ()
+        cls,
+        checkpoint_path: str | Path,
+        map_location: Any = None,
+        *,
+        settings: Sequence[str] = (),
+        weights_only: bool | None = True,
     ) -> Self:
         """The module of a checkpoint, a run folder or "pretrained". Loading runs no code from the file.
 
         It keeps the checkpoint's loss, optimiser and scheduler, unless `settings` has one for that section.
+        `weights_only` is taken as in Lightning, but the file is always read in that way.
         """
         path = resolve_model(checkpoint_path, weights=True)
         content = checkpoint.read_checkpoint(path)
         info, weights = checkpoint.info_of(content, path), checkpoint.network_of(content, path).state_dict()
         config = settings_for("load_from_checkpoint", settings)
         stored = safe_parts(content[checkpoint.KEY].get("learning"), settings)
-        module = cls(_config=config | stored | {"model": content[checkpoint.KEY]["model"], "init_from": None})
+        with torch.random.fork_rng(devices=[]):  # a new network seeds torch, which is not for a loader to do
+            module = cls(_config=config | stored | {"model": content[checkpoint.KEY]["model"]})
         module.network.load_state_dict(weights)
         module.info = info
         return module.to(map_location) if isinstance(map_location, str | torch.device) else module
@@ -154,40 +152,19 @@ class WaveModule(pl.LightningModule):
             # Each rank has its own batch-norm statistics, and it is rank 0's that are saved.
             for buffer in self.network.buffers():
                 torch.distributed.broadcast(buffer, 0)
-        self._sums = np.zeros((SCORE_SUMS, self._data.val_subjects if self._data else 0))
+        if self._data is not None:
+            self.validation = Validation(self.info, self._data.val_subjects)
 
-    def validation_step(self, batch: Batch, index: int) -> None:
+    def validation_step(self, batch: Batch, _: int) -> None:
         count = len(batch["ppg"])
         if self._data is None:
             self.log("val_loss", self._loss(batch), batch_size=count, sync_dist=True)
         elif count:  # a rank may have fewer windows than batches
-            wave, true_wave = _arrays(self.predict_step(batch)[:, 0], batch["abp"][:, 0])
-            self._add_errors(wave, true_wave, batch)
-            if index == 0:
-                self.examples = np.stack([wave, true_wave])[:, :: math.ceil(count / EXAMPLE_WAVES)]
-
-    def _add_errors(self, wave: np.ndarray, true_wave: np.ndarray, batch: Batch) -> None:
-        fs, map_method = self.info.fs, self.info.map_method
-        naive, weight = _arrays(batch["naive"], batch["weight"])
-        if "pressures" in batch:
-            (reference,) = _arrays(batch["pressures"])
-        else:
-            reference = window_pressures(true_wave, fs, map_method)[:, :3]
-        estimate, wave_r = wave_estimates(wave, fs, map_method), wave_correlation(wave, true_wave)
-        subject = batch["subject"].cpu().numpy()
-        self._sums += score_sums(estimate, reference, naive, wave_r, subject, self._sums.shape[1], weight)
+            self.validation.add(self.predict_step(batch), batch)
 
     def on_validation_epoch_end(self) -> None:
-        if self._data is None:
-            return
-        sums = torch.as_tensor(self._sums, dtype=torch.float32, device=self.device)
-        sums = self.trainer.strategy.reduce(sums, reduce_op="sum")
-        scores = run_score(sums.cpu().numpy().astype(float))
-        logged = {f"val_{name}_mae": scores[f"{name}_mae"] for name in PRESSURES}
-        logged["val_wave_r"] = scores["wave_r"]
-        logged[SCORE] = scores["score"] if math.isfinite(scores["score"]) else NO_ANSWER_SCORE
-        # As Python floats, which Lightning keeps as float32: Apple's GPUs have no float64.
-        self.log_dict({name: float(value) for name, value in logged.items()}, sync_dist=True)
+        if self._data is not None:
+            self.log_dict(self.validation.figures(self.trainer.strategy), sync_dist=True)
 
     def configure_optimizers(self) -> Any:
         steps = self.trainer.estimated_stepping_batches
@@ -217,10 +194,8 @@ class WaveModule(pl.LightningModule):
         content.update(checkpoint.describe(info, self.config["model"], self.learning))
 
     def on_load_checkpoint(self, content: dict[str, Any]) -> None:
+        content["lr_schedulers"] = list(map(optimizer.for_this_budget, content.get("lr_schedulers", [])))
         is_fitting = self.trainer.state.fn == "fit"
-        content["lr_schedulers"] = [
-            optimizer.for_this_budget(state) for state in content.get("lr_schedulers", [])
-        ]
         if self._data is not None or not is_fitting:  # with the weights come the subjects whom they have seen
             self.info = checkpoint.info_of(content, Path(self.trainer.ckpt_path or "the checkpoint"))
         if self._data is not None:

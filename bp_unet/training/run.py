@@ -17,7 +17,7 @@ from bp_unet.training.fitting.failures import plain_failures
 from bp_unet.training.fitting.fit import NetworkFit
 from bp_unet.training.fitting.run_log import RunLog
 from bp_unet.training.job import Fitted, Job, digest, new_job
-from bp_unet.training.launcher import is_first_process
+from bp_unet.training.ranks import is_first_process
 from bp_unet.training.run_folder import RunFolder
 from bp_unet.training.scores import score_estimates, score_windows
 from bp_unet.training.settings import Config, parts

@@ -16,8 +16,8 @@ from bp_unet.training.fitting import continuing, machine
 from bp_unet.training.fitting.trainer import build_trainer, lightning_silenced
 from bp_unet.training.fold_intervals import intervals_from_folds
 from bp_unet.training.job import Job
-from bp_unet.training.launcher import is_first_process
 from bp_unet.training.module import WaveModule
+from bp_unet.training.ranks import is_first_process
 from data_prep.errors import InputError
 
 
@@ -60,9 +60,7 @@ class NetworkFit:
         """Leaves best.ckpt, last.ckpt and curves.csv in the folder."""
         if is_first_process():
             self._prepare_folder()
-            machine.announce(
-                self.trainer, self.module.info.name, self.module.info.provenance["train_subjects"]
-            )
+            machine.announce(self.trainer, self.module.info)
         start = self.folder / run_folder.LAST if self._resumes or self._borrowed else None
         try:
             with lightning_silenced():
@@ -91,9 +89,8 @@ class NetworkFit:
         }
 
     def _finished(self, name: str) -> checkpoint.TorchNetwork:
-        network, info = checkpoint.load_network(
-            self.folder / name, self.job.config["model"]["network"]["_target_"]
-        )
+        named_by_user = self.job.config["model"]["network"]["_target_"]
+        network, info = checkpoint.load_network(self.folder / name, named_by_user)
         info.training |= {**self._budget(), "finished": True}
         backend = checkpoint.TorchNetwork(network, info)
         info.intervals = self._given_intervals or fit_intervals(

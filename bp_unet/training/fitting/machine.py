@@ -6,8 +6,9 @@ from typing import Any
 import pytorch_lightning as pl
 from pytorch_lightning.plugins.environments import LightningEnvironment
 
+from bp_unet.model_info import ModelInfo
 from bp_unet.training import messages
-from bp_unet.training.launcher import launched
+from bp_unet.training.ranks import launched
 from bp_unet.training.settings import Config
 from data_prep.errors import InputError
 
@@ -52,13 +53,13 @@ def placement(trainer: Config) -> dict[str, Any]:
     return {"strategy": strategy, "plugins": [LightningEnvironment()]}
 
 
-def announce(trainer: pl.Trainer, model: str, subjects: int) -> None:
+def announce(trainer: pl.Trainer, info: ModelInfo) -> None:
     kind, count = trainer.strategy.root_device.type, trainer.world_size
     processes = "1 process" if count == 1 else f"{count} processes"
     if trainer.num_nodes > 1:
         processes += f" on {trainer.num_nodes} machines"
-    device = _DEVICE_NAMES.get(kind, kind)
-    print(f"Training {model} on {device}, in {processes}, with {subjects:,} subjects.", flush=True)
+    device, subjects = _DEVICE_NAMES.get(kind, kind), info.provenance["train_subjects"]
+    print(f"Training {info.name} on {device}, in {processes}, with {subjects:,} subjects.", flush=True)
     tasks = int(os.environ.get("SLURM_NTASKS", 1))
     if tasks > count:
         messages.warn(

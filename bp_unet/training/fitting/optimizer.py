@@ -8,6 +8,7 @@ import torch
 from pytorch_lightning.callbacks import StochasticWeightAveraging, WeightAveraging
 from torch import nn
 
+from bp_unet.training.fitting.validation import SCORE
 from bp_unet.training.settings import Config, parts
 
 STEP_DROPS = (0.6, 0.85)  # shares of all steps, after each of which the `step` schedule takes a tenth
@@ -53,7 +54,7 @@ def build_scheduler(config: Config, optimizer: torch.optim.Optimizer, steps: int
     return {
         "scheduler": parts.build("scheduler", settings, optimizer=optimizer),
         "interval": settings.get("interval", "step" if counts_steps else "epoch"),
-        "monitor": settings.get("monitor", "val_score"),
+        "monitor": settings.get("monitor", SCORE),
     }
 
 

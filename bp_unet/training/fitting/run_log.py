@@ -9,7 +9,7 @@ import pytorch_lightning as pl
 from pytorch_lightning.loggers import CSVLogger, Logger, TensorBoardLogger, WandbLogger
 from pytorch_lightning.loggers.logger import DummyLogger
 
-from bp_unet.training.launcher import is_first_process
+from bp_unet.training.ranks import is_first_process
 from bp_unet.training.settings import Config, parts, shipped
 from data_prep.errors import InputError
 
@@ -125,7 +125,7 @@ class ExampleWaves(pl.Callback):
         logger = trainer.logger
         if not (trainer.is_global_zero and isinstance(logger, WandbLogger | TensorBoardLogger)):
             return
-        figure = _wave_figure(pl_module.examples, pl_module.info.simulated)
+        figure = _wave_figure(pl_module.validation.examples, pl_module.info.simulated)
         if isinstance(logger, WandbLogger):
             logger.log_image("waves", [figure], step=trainer.global_step)
         else:

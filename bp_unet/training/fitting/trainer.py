@@ -15,7 +15,7 @@ from pytorch_lightning.loggers import Logger
 
 from bp_unet.training.fitting import callbacks, machine
 from bp_unet.training.fitting.run_log import ExampleWaves
-from bp_unet.training.module import SCORE
+from bp_unet.training.fitting.validation import SCORE
 from bp_unet.training.settings import Config, parts
 from bp_unet.training.settings.tree import escaped
 from data_prep.errors import InputError

@@ -20,6 +20,7 @@ from data_prep.text.tables import write_csv
 
 CURVE_TABLE, CURVE_PLOT = "subjects.csv", "subjects.png"
 _ERRORS = ["score", *(f"{prefix}{name}_mae" for prefix in ("", "naive_") for name in PRESSURES)]
+_CAUTIONS = {"simulated": " SIMULATED data.", "leaky": " LEAKY split."}
 _LINE_COLOURS = (COLOURS["model"], COLOURS["other"], "#15803d", "#7c3aed", "#be185d")
 
 
@@ -64,10 +65,7 @@ def _plot(trials: pd.DataFrame, points: pd.DataFrame) -> Figure:
     handles, labels = figure.axes[0].get_legend_handles_labels()
     once_each = dict(zip(labels, handles, strict=True))
     figure.legend(once_each.values(), once_each, loc="outside lower center", ncols=3, frameon=False)
-    cautions = [
-        " SIMULATED data." * bool(trials["simulated"].any()),
-        " LEAKY split." * bool(trials["leaky"].any()),
-    ]
+    cautions = [words for flag, words in _CAUTIONS.items() if trials[flag].any()]
     figure.suptitle(
         "Error on subjects outside training. A dot is one trial." + "".join(cautions), fontsize=11
     )

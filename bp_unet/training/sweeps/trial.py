@@ -9,7 +9,7 @@ from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig
 
 from bp_unet.training import messages, run_folder
-from bp_unet.training.launcher import is_first_process
+from bp_unet.training.ranks import is_first_process
 from bp_unet.training.settings.application import USER_FOLDER
 from bp_unet.training.settings.overrides import key_of, typed_overrides
 from bp_unet.training.task import train_task
