@@ -73,6 +73,7 @@ def test_a_logger_is_chosen_by_group_name_or_class(line, target):
     [
         ("scheduler=plateau optimizer.warmup=0.1 optimizer.lr=0.1", ["optimizer.warmup"]),
         ("augment.cuff_noise_mmhg=2 data.fold_seed=1", ["augment.cuff_noise_mmhg", "data.fold_seed"]),
+        ("experiment=adapt model=cnn_lstm model.person=[age] loss=l1", ["model", "loss"]),
         ("loss.deep_weight=1", ["loss.deep_weight"]),
         ("model=refined_unet loss.deep_weight=1", []),
         ("model=calibrated augment.cuff_noise_mmhg=2 data.folds=2 data.fold_seed=1", []),

@@ -151,7 +151,9 @@ class _EpochLines(pl.Callback):
 
     def on_validation_end(self, trainer: pl.Trainer, pl_module: pl.LightningModule) -> None:
         scores = trainer.callback_metrics
-        self._scores = f"  val score {scores[SCORE]:.3f}  wave r {scores['val_wave_r']:.3f}"
+        self._scores = f"  val score {scores[SCORE]:.3f}"
+        if scores["val_wave_r"].isfinite():  # cuff readings have no wave
+            self._scores += f"  wave r {scores['val_wave_r']:.3f}"
 
     def on_train_epoch_end(self, trainer: pl.Trainer, pl_module: pl.LightningModule) -> None:
         if trainer.is_global_zero and (loss := trainer.callback_metrics.get("train_loss")) is not None:

@@ -38,6 +38,8 @@ def _idle_settings(config: Config) -> Iterator[tuple[Collection[str], str]]:
 def unused(config: Config, keys: Collection[str]) -> dict[str, str]:
     """Those of `keys` that change nothing in this run, each with the reason."""
     reasons: dict[str, str] = {}
+    if config["recipe"] and "model" in keys:  # the choice of the group; model.person is still read
+        reasons["model"] = "this experiment keeps the architecture of init_from"
     for idle, reason in _idle_settings(config):
         for key in keys:
             if is_under(key, idle):
