@@ -28,8 +28,8 @@ from data_prep.signals.resample import FS
 # Each block starts from the lag at which the one before ended: the median of its last kept windows.
 _LAG_FROM_WINDOWS = 64
 _FEWEST_LAG_WINDOWS = 8  # fewer may have slipped a beat, which must not be handed on
-# NumPy copies rows that are much shorter than its buffer before it works on them, which doubles the time.
-_NUMPY_BUFFER_VALUES = 1024
+# NumPy copies rows that are much shorter than its buffer before it works on them, which can double the time.
+_NUMPY_BUFFER_VALUES = 256
 
 
 def _align(ppg: np.ndarray, abp: np.ndarray, settings: Settings, expected_lag: float) -> Aligned:

@@ -133,7 +133,7 @@ def find_upstrokes(
 
     Of two upstrokes within `refractory_s`, only the taller is a beat. Each row may have its own, up to 1 s.
     """
-    waves = np.ascontiguousarray(np.atleast_2d(waves))
+    waves = np.ascontiguousarray(np.atleast_2d(waves))  # `_peaks` writes through a flat view
     half = max(1, round(RISE_S * fs))
     if not len(waves) or waves.shape[1] < 2 * half + 5:
         return Upstrokes(np.empty(0, int), np.empty(0, int), np.empty(0), np.empty(0))

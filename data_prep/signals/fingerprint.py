@@ -25,9 +25,6 @@ _FRAGILITY_BITS = 64 - HASH_BITS
 
 _SMOOTH_SAMPLES = 15  # 0.12 s, which removes noise and keeps the pulse
 _BASELINE_SAMPLES = 101  # 0.8 s, about a beat
-_CACHED_SAMPLES = (
-    2**14
-)  # worked on at a time, to stay in the processor's cache; any value gives the same marks
 
 _LENGTH_STEP_SAMPLES = 0.25
 _LOG_AREA_STEP = 0.02  # 2 %
@@ -49,14 +46,11 @@ def _about_the_mean(ppg: np.ndarray) -> np.ndarray:
     total -= ppg[0]
     np.cumsum(total, out=total)
     inset = (_BASELINE_SAMPLES - _SMOOTH_SAMPLES) // 2  # centres the short mean in the long one
-    pulse = np.empty(len(total) - _BASELINE_SAMPLES)
-    for first in range(0, len(pulse), _CACHED_SAMPLES):
-        sums = total[first : first + _CACHED_SAMPLES + _BASELINE_SAMPLES]
-        smooth = sums[inset + _SMOOTH_SAMPLES : -inset] - sums[inset : -inset - _SMOOTH_SAMPLES]
-        baseline = sums[_BASELINE_SAMPLES:] - sums[:-_BASELINE_SAMPLES]
-        smooth *= _BASELINE_SAMPLES
-        baseline *= _SMOOTH_SAMPLES
-        np.subtract(smooth, baseline, out=pulse[first : first + _CACHED_SAMPLES])
+    pulse = total[inset + _SMOOTH_SAMPLES : -inset] - total[inset : -inset - _SMOOTH_SAMPLES]
+    pulse *= _BASELINE_SAMPLES
+    baseline = total[_BASELINE_SAMPLES:] - total[:-_BASELINE_SAMPLES]
+    baseline *= _SMOOTH_SAMPLES
+    pulse -= baseline
     return pulse
 
 
@@ -127,7 +121,7 @@ def fingerprint(ppg: np.ndarray) -> np.ndarray:
 def merge(marks: Sequence[np.ndarray]) -> np.ndarray:
     """The marks of a record from those of its blocks, sturdiest first."""
     every = np.sort(np.concatenate([np.empty(0, dtype=np.uint64), *marks]))
-    is_new = np.ones(len(every), bool)  # np.unique takes several times as long
+    is_new = np.ones(len(every), bool)  # as np.unique, which takes several times as long
     is_new[1:] = every[1:] != every[:-1]
     return every[is_new]
 
