@@ -13,7 +13,8 @@ LEAKY = (
 )
 OFFSET = (
     "This model takes no cuff readings itself, so each reading is applied as an offset. "
-    "That may be no better than the reading alone; a calibrated model follows change better."
+    "That may be no better than the reading alone; `--model pretrained` has a network for cuff readings, "
+    "which follows change better."
 )
 FEW_BEATS_S = 4.0  # a shorter window holds only a few beats; a stream gives one only for a block that short
 FEW_BEATS = (
