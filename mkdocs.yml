@@ -15,6 +15,7 @@ plugins:
           paths: [.]
           options:
             heading_level: 3
+            preload_modules: [data_prep]
             show_root_heading: true
             show_root_full_path: false
             show_source: false

@@ -68,7 +68,7 @@ def load(model: str | Path = "pretrained") -> Predictor:
             which hands over to `"pretrained-calibrated"` at the first cuff reading. Neither of those, nor
             an ONNX file, imports torch.
 
-    Example:
+    Examples:
         >>> predictor = bp_unet.load()
         >>> predictor.predict(ppg, fs=64).table
     """

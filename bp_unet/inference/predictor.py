@@ -85,7 +85,7 @@ class Predictor:
             cuff: Any readings that are known already, as for `predict`.
             person: As for `predict`.
 
-        Example:
+        Examples:
             >>> stream = bp_unet.load().stream(fs=64)
             >>> for update in stream.push(chunk):
             ...     print(update.end_s, update.sbp, update.dbp, update.reason)
@@ -111,7 +111,7 @@ class Predictor:
             acc: Acceleration as `[samples, 3]` at the same rate, in g. It helps to refuse windows in motion.
             person: Such as `{"age": 54, "sex": "f"}`, for a model that takes it. Any entry may be missing.
 
-        Example:
+        Examples:
             >>> result = bp_unet.load().predict(ppg, fs=64, cuff=[(60, 142, 84)])
             >>> result.table[["start_s", "sbp", "dbp", "p_low"]]
         """
