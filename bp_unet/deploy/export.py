@@ -48,37 +48,24 @@ def export(
 ) -> Exported:
     """Write a network as ONNX, and optionally as C. Nothing is written unless every check passes.
 
-    Parameters
-    ----------
-    model
-        A run folder, a checkpoint, an earlier export, `"pretrained"` or `"pretrained-calibrated"`.
-    out
-        The `.onnx` file to write. Its test vectors, and the parts of a calibrated network, go beside it.
-    int8
-        Quantise the ONNX graph. This needs `data`.
-    data
-        A data set, or its path. The graph is scored on its `val` split; int8 is calibrated on `train`.
-    max_mae_increase
-        How far int8 may raise the MAE of SBP, DBP or MAP, in mmHg.
-    pressures
-        Add `sbp`, `dbp` and `map` as outputs of the graph.
-    c
-        A folder for the network and the whole monitor in C99. Other files in it stay.
-    overwrite
-        Replace files that exist.
-    progress
-        Called with the windows done and their total, while the graph is scored.
+    Args:
+        model: A run folder, a checkpoint, an earlier export, `"pretrained"` or `"pretrained-calibrated"`.
+        out: The `.onnx` file to write. Its test vectors, and a calibrated network's parts, go beside it.
+        int8: Quantise the ONNX graph. This needs `data`.
+        data: A data set, or its path. The graph is scored on its `val` split; int8 is calibrated on `train`.
+        max_mae_increase: How far int8 may raise the MAE of SBP, DBP or MAP, in mmHg.
+        pressures: Add `sbp`, `dbp` and `map` as outputs of the graph.
+        c: A folder for the network and the whole monitor in C99. Other files in it stay.
+        overwrite: Replace files that exist.
+        progress: Called with the windows done and their total, while the graph is scored.
 
-    Returns
-    -------
-    Exported
-        `path` is the ONNX file, `files` all that was written, and `notes` the cautions. Print it for the
-        sizes, the costs and the errors.
+    Returns:
+        An `Exported`, with the ONNX file as `path`, all that was written as `files`, and cautions as `notes`.
+        Print it for the sizes, the costs and the errors.
 
-    Examples
-    --------
-    >>> exported = bp_unet.export("pretrained", "model.onnx", c="firmware")
-    >>> bp_unet.load(exported.path).predict(ppg, fs=64)
+    Examples:
+        >>> exported = bp_unet.export("pretrained", "model.onnx", c="firmware")
+        >>> bp_unet.load(exported.path).predict(ppg, fs=64)
     """
     options = ExportOptions(
         out=Path(out).expanduser(),
