@@ -17,6 +17,8 @@ INVERTED_SKEW = -0.6
 LEANING_SKEW, INVERTED_DETAIL = -0.3, -0.3  # a smaller lean will do where the overtones share it
 BASELINE_S = 1.45  # the baseline is a moving mean of this length, taken twice
 NO_BASELINE = 0.08  # its SD over that of the whole wave
+# A steep high-pass bends the first overtones too, but leaves even less of a baseline.
+STEEP_DETAIL, STEEP_BASELINE = -0.5, 0.02
 
 
 def _moving_mean(x: np.ndarray, count: int) -> np.ndarray:
@@ -35,9 +37,14 @@ def _baseline_share(raw_slope: np.ndarray, fs: float) -> np.ndarray:
 def is_inverted(shape: SlopeShape, raw_slope: np.ndarray, fs: float) -> np.ndarray:
     """`raw_slope` is the thinned slope, at `fs`, with its mean still in it."""
     falls_faster = shape.skew < INVERTED_SKEW
-    # A high-pass turns lost skew into sharpness, so a pulse with neither has not been through one.
-    high_passed = falls_faster & (shape.sharpness + shape.detail > 0)
-    if high_passed.any():
-        high_passed[high_passed] = _baseline_share(raw_slope[high_passed], fs) < NO_BASELINE
     leans_throughout = (shape.skew < LEANING_SKEW) & (shape.detail < INVERTED_DETAIL)
-    return (falls_faster & ~high_passed) | leans_throughout
+    suspect = falls_faster | leans_throughout
+    if not suspect.any():
+        return suspect
+    baseline = np.full(len(suspect), np.nan)
+    baseline[suspect] = _baseline_share(raw_slope[suspect], fs)
+
+    # A high-pass turns lost skew into sharpness, so a pulse with neither has not been through one.
+    high_passed = ~leans_throughout & (shape.sharpness + shape.detail > 0) & (baseline < NO_BASELINE)
+    steeply = (shape.sharpness > 0) & (shape.detail > STEEP_DETAIL) & (baseline < STEEP_BASELINE)
+    return suspect & ~high_passed & ~steeply

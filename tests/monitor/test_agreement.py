@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import signal
 
 import bp_unet
 from bp_unet.deploy.monitor.agreement import both_tables, check_monitor, compare, simulated_trials
@@ -55,6 +56,20 @@ def test_other_windows_and_the_published_filters_agree(monitor, name):
 def test_any_rate_and_24_bit_counts(monitor, fs):
     counts = np.round(simulate_record(1, 42, fs).ppg.astype(float) * 2000 + 16_000_000)
     assert len(assert_same_rows(monitor("hand-over"), Trial(counts, fs), mmhg=0.3)) == 5
+
+
+@pytest.mark.slow
+def test_high_passed_pulses_get_the_same_verdicts_either_way_up(monitor):
+    pulses = [simulate_record(seed, 40).ppg for seed in range(4)]
+    filters = [signal.butter(order, [0.8, 8], "band", fs=125, output="sos") for order in (2, 4)]
+    blocks = [
+        sign * signal.sosfilt(sos, pulse - pulse[0])
+        for pulse in pulses
+        for sos in filters
+        for sign in (1, -1)
+    ]
+    ppg = np.concatenate([np.append(block, np.nan) for block in blocks])
+    assert assert_same_rows(monitor("hand-over"), Trial(ppg, 125)).ok.mean() > 0.4
 
 
 @pytest.mark.slow

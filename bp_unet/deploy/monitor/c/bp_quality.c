@@ -65,11 +65,17 @@ static float baseline_share(bp_analysis *analysis) {
 }
 
 static bool is_inverted(const bp_shape *shape, bp_analysis *analysis) {
-    if (shape->skew < INVERSION_LEANING_SKEW && shape->detail < INVERSION_INVERTED_DETAIL) return true;
-    if (shape->skew >= INVERSION_INVERTED_SKEW) return false;
+    const bool falls_faster = shape->skew < INVERSION_INVERTED_SKEW;
+    const bool leans_throughout =
+        shape->skew < INVERSION_LEANING_SKEW && shape->detail < INVERSION_INVERTED_DETAIL;
+    if (!falls_faster && !leans_throughout) return false;
+
+    const float baseline = baseline_share(analysis);
     const bool high_passed =
-        shape->sharpness + shape->detail > 0 && baseline_share(analysis) < INVERSION_NO_BASELINE;
-    return !high_passed;
+        !leans_throughout && shape->sharpness + shape->detail > 0 && baseline < INVERSION_NO_BASELINE;
+    const bool steeply =
+        shape->sharpness > 0 && shape->detail > INVERSION_STEEP_DETAIL && baseline < INVERSION_STEEP_BASELINE;
+    return !high_passed && !steeply;
 }
 
 /* `moved_g` is NaN without an accelerometer. */
