@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from bp_unet.classic.recording_features import recording_features
     from bp_unet.cli.terminal import progress_bar, say, warn
-    from data_prep.atomic import refuse_existing
+    from data_prep.atomic import claimed
     from data_prep.errors import InputError
     from data_prep.readers import open_recording
     from data_prep.text.tables import write_csv
@@ -30,10 +30,9 @@ def run(args: argparse.Namespace) -> None:
         path.exists() and args.out.samefile(path) for path in (args.recording, recording.path)
     ):
         raise InputError(f"{args.out} is the recording itself. Choose another --out.")
-    refuse_existing(args.out, args.overwrite)
-    with progress_bar("finding beats") as report:
+    with claimed(args.out, args.overwrite), progress_bar("finding beats") as report:
         table = recording_features(recording, report)
-    write_csv(table.round(5), args.out)
+        write_csv(table.round(5), args.out)
 
     for note in recording.notes:
         warn(note)

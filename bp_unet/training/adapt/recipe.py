@@ -46,8 +46,10 @@ def with_new_heads(config: dict[str, Any]) -> tuple[CorrectedNetwork, ModelInfo,
             "or leave experiment=adapt out to train this model from scratch."
         )
     parent, parent_info, model = load_parent(config)
-    name = f"{model['name'].removesuffix('_adapted')}_adapted"
-    model = model | {"name": name, "person": config["model"].get("person", []), "adapted": True}
+    person = config["model"].get("person", [])
+    architecture = model["name"].partition("_adapted")[0]
+    name = f"{architecture}_adapted_with_person" if person else f"{architecture}_adapted"
+    model = model | {"name": name, "person": person, "adapted": True}
     network = build_network(model, trusted=True)  # loading the parent has vetted its class
     assert isinstance(network, CorrectedNetwork)
     body = {name: value for name, value in parent.state_dict().items() if not name.startswith(_HEADS)}
@@ -57,10 +59,10 @@ def with_new_heads(config: dict[str, Any]) -> tuple[CorrectedNetwork, ModelInfo,
 
 def _warn_of_subjects_seen(parent: ModelInfo, source: FrameSource) -> None:
     """Leaving a subject out of the last layer cannot make the parent forget them."""
+    if not is_intact(parent.provenance):
+        return
     identities = source.windows["identity"].unique()
-    if is_intact(parent.provenance) and (
-        seen := seen_subjects(parent.provenance, source.dataset, identities)
-    ):
+    if seen := seen_subjects(parent.provenance, source.dataset, identities):
         messages.warn(
             f"the parent model was trained or validated on {len(seen)} of these {len(identities)} subjects, "
             "so this run's score, typical error and intervals may flatter it. Evaluate it on other subjects."
