@@ -92,6 +92,7 @@ def _train(job: Job, folder: RunFolder, log: RunLog) -> _Trained | None:
     """None in every process but the first, which finishes the run."""
 
     def begin() -> None:
+        log.connect()  # first, since a failed login should cost no earlier run
         folder.begin()
         log.start()
 

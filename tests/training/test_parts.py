@@ -72,6 +72,19 @@ def test_tensorboard_gets_curves_waves_and_final_scores(train, out):
 
 
 @pytest.mark.slow
+def test_a_failed_wandb_login_costs_no_earlier_run(train, out, monkeypatch, capsys):
+    import wandb
+
+    def refuse(**_):
+        raise wandb.Error("no key")
+
+    assert train() == 0
+    monkeypatch.setattr(wandb, "init", refuse)
+    assert train("logger=wandb", "overwrite=true") == 2
+    assert "wandb login" in capsys.readouterr().err and (out / "result.json").exists()
+
+
+@pytest.mark.slow
 def test_wandb_survives_a_nan_and_a_continued_run_keeps_its_id(train, out):
     wandb = ["logger=wandb", "logger.offline=true"]
     assert train(*wandb, "optimizer.lr=1e30") == 2

@@ -57,7 +57,7 @@ def _adopt_columns(logger: CSVLogger) -> None:
 
 
 class RunLog:
-    """Building it only checks the settings. Nothing is written or sent before `start`."""
+    """Building it only checks the settings. Nothing is written or sent before `connect`."""
 
     def __init__(self, config: Config, folder: Path, resuming: bool) -> None:
         self.config = config
@@ -68,26 +68,26 @@ class RunLog:
     def __enter__(self) -> "RunLog":
         return self
 
-    def start(self) -> None:
-        if not is_first_process():
+    def connect(self) -> None:
+        """Open the W&B run, if that is the logger."""
+        if not (is_first_process() and isinstance(self.logger, WandbLogger)):
             return
-        if isinstance(self.logger, WandbLogger):
-            self._start_wandb(self.logger)
-        self._has_started = True
-        self.logger.log_hyperparams(self.config)
-
-    def _start_wandb(self, logger: WandbLogger) -> None:
         import wandb
 
         users_own = wandb.run  # Lightning logs into a run that is already open, and it is theirs to finish
         try:
-            run = logger.experiment
+            run = self.logger.experiment
         except (wandb.Error, TypeError, ValueError) as error:
             raise InputError(
                 f"W&B did not start ({' '.join(str(error).split())}). Check the logger's settings, run "
                 "`wandb login`, or add logger.offline=true."
             ) from error
         self._wandb_run = None if users_own else run
+
+    def start(self) -> None:
+        if is_first_process():
+            self._has_started = True
+            self.logger.log_hyperparams(self.config)
 
     def final_scores(self, result: dict[str, Any]) -> None:
         scores = {f"final_{name}": result[name] for name in _FINAL_SCORES if result[name] is not None}
