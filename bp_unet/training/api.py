@@ -37,7 +37,7 @@ def train(
     Returns:
         A `Run`, with the folder as `path` and the validation `score`.
 
-    Example:
+    Examples:
         >>> run = bp_unet.train(["data.path=dataset", "out=run", "trainer.max_epochs=5"])
         >>> predictor = bp_unet.load(run.path)
     """
@@ -56,7 +56,7 @@ def load_network(model: str | Path = "pretrained") -> "nn.Module":
     Args:
         model: A run folder, a `.ckpt` file, `"pretrained"` or `"pretrained-calibrated"`. No code is run.
 
-    Example:
+    Examples:
         >>> network = bp_unet.load_network("pretrained")
         >>> abp = network(torch.randn(8, 1, network.window_samples))
     """

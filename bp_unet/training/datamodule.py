@@ -34,7 +34,7 @@ class WaveData(pl.LightningDataModule):
         path: A folder written by `prepare`, or what `open_dataset` gives.
         settings: Overrides as in `train`, of `data`, `augment` and `seed`.
 
-    Example:
+    Examples:
         >>> data = bp_unet.WaveData("dataset", ["data.batch_size=32", "augment=none"])
         >>> next(iter(data.train_dataloader()))["ppg"].shape
         torch.Size([32, 1, 1024])

@@ -42,7 +42,7 @@ class WaveModule(pl.LightningModule):
         settings: Overrides as in `train`, of `model`, `loss`, `optimizer`, `scheduler`, `init_from` and
             `seed`. That seed, not Lightning's `seed_everything`, draws the first weights and the dropout.
 
-    Example:
+    Examples:
         >>> module = bp_unet.WaveModule(["model=cnn_lstm", "optimizer.lr=0.001"])
         >>> pytorch_lightning.Trainer(max_epochs=5).fit(module, bp_unet.WaveData("dataset"))
     """
