@@ -34,7 +34,7 @@ def intervals_from_folds(folder: Path, dataset: Dataset, info: ModelInfo) -> dic
 
 def _fault(models: list[Predictor], dataset: Dataset, info: ModelInfo) -> str:
     """Why these models cannot stand in for the one that `info` describes; "" if they can."""
-    folds = [model.info.training.get("fold") for model in models]
+    folds = [model.info.training.get("fold", {}) for model in models]
     if not folds or not all(folds):
         return "holds no finished cross-validation"
     if len({fold["group"] for fold in folds}) > 1:
