@@ -24,7 +24,12 @@ FS = 125
 SEGMENT_FRAMES, GAP_FRAMES = 30 * FS, 600 * FS
 GROWTH = 10
 COPIES = 200  # of each kind, from each cohort
-COPY_GAIN = 0.37  # so that a copy is rounded anew
+# Each kind of copy: the first of its new ids, how many of the two segments it holds, and its gain.
+KINDS_OF_COPY = {
+    "whole copies": (700_000, 2, 1.0),
+    "copies of half a record": (800_000, 1, 1.0),
+    "whole copies rounded anew to about 9 bits": (900_000, 2, 0.37),
+}
 BRIEF_TRAINING = ["experiment=mimic", "trainer.max_epochs=1", "data.batches_per_epoch=20"]
 # VmHWM, because a child's ru_maxrss starts at its parent's.
 RUN_AND_REPORT = """
@@ -92,13 +97,12 @@ def check_guard(folder: Path, own: Dataset, strangers: Dataset) -> None:
     )
 
     people = [int(subject[1:]) for subject in train.loc[train["reason"] == "", "subject"].unique()[:COPIES]]
-    first_id = {"whole copies": 800_000, "copies of half a record": 900_000}
-    for segments, first in zip((2, 1), first_id.values(), strict=True):
+    for first, segments, gain in KINDS_OF_COPY.values():
         for number, person in enumerate(people, first):
-            write_subject(folder / "copies", number, person, segments, COPY_GAIN)
+            write_subject(folder / "copies", number, person, segments, gain)
     prepare("", folder / "copies", folder / "dataset", "--all-test")
     copies = Dataset(folder / "dataset")
-    for kind, first in first_id.items():
+    for kind, (first, _, _) in KINDS_OF_COPY.items():
         identities = [f"simulated/p{first + at}" for at in range(len(people))]
         print(f"  {kind} caught: {len(seen_subjects(provenance, copies, identities))} of {len(people)}")
 
@@ -121,6 +125,7 @@ def run(folder: Path, few: int) -> None:
     grown["evaluate"] = stage(
         f"evaluate, {many:,}", "evaluate", model, "--data", large, "--out", folder / "b"
     )
+    stage(f"train, {many:,}, 20 steps", "train", *BRIEF_TRAINING, f"data.path={large}", f"out={model}-large")
     for name in costs:
         time, memory = grown[name] / costs[name]
         print(f"{name}, {GROWTH} times the subjects: {time:.1f} times the CPU, {memory:.1f} times the memory")
