@@ -271,3 +271,21 @@ def test_real_segments_give_pieces_that_wfdb_reads(empty_site, tmp_path, real_da
     held = np.flatnonzero(np.isfinite(fetched[:, -1]))
     assert len(held) == 3 * MINUTE
     np.testing.assert_array_equal(fetched[held], source[held])
+
+
+def test_pieces_of_the_unmatched_database_keep_their_record_and_its_numerics(empty_site, tmp_path):
+    folder = "/files/mimic3wdb/1.0/30/3000001"
+    for path in write_record(tmp_path / "served", [(PAIRED, 5 * MINUTE)]).parent.iterdir():
+        content = path.read_bytes().replace(b" 01/02/2150", b"")  # that database gives no dates
+        empty_site.files[f"{folder}/{path.name.replace(RECORD, '3000001')}"] = content
+    empty_site.files[f"{folder}/3000001n.hea"] = b"3000001n 1 1 2\n3000001n.dat 16 1/mmHg 16 0 0 0 0 NBPSys\n"
+    empty_site.files[f"{folder}/3000001n.dat"] = b"\x78\0\x79\0"
+    empty_site.files["/files/mimic3wdb/1.0/RECORDS-adults"] = b"30/3000001/\n"
+    assert empty_site.download(tmp_path / "out", "--minutes", 2, "--numerics", database="mimic3") == 0
+    record = tmp_path / "out/30/3000001/3000001"
+    assert (wfdb.rdheader(str(record)).base_time, wfdb.rdheader(str(record)).base_date) == (
+        START.time(),
+        None,
+    )
+    assert open_recording(record).id_space == "mimic3-unmatched"
+    assert wfdb.rdrecord(f"{record}n").p_signal.ravel().tolist() == [120, 121]
