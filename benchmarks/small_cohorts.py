@@ -54,7 +54,7 @@ def cross_validate(network, examples, people):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("dataset")
-    parser.add_argument("--draws", type=int, default=30, help="cohorts of each size")
+    parser.add_argument("--draws", type=int, default=20, help="cohorts of each size")
     args = parser.parse_args()
     dataset = Dataset(args.dataset)
     network, parent, _ = with_new_heads({"init_from": "pretrained", "model": {}})
