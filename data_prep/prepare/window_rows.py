@@ -11,7 +11,7 @@ from data_prep.quality.ppg import ppg_reasons
 from data_prep.recording import Block
 from data_prep.signals.clipped_peaks import repair_clipped_peaks
 from data_prep.signals.filters import apply_filter
-from data_prep.signals.fingerprint import fingerprint, merge
+from data_prep.signals.fingerprint import fingerprint, merge, short_mark
 from data_prep.signals.resample import FS
 from data_prep.signals.windows import rows_at, tile, true_runs
 
@@ -78,7 +78,7 @@ def ppg_versions(ppg: np.ndarray, settings: Settings) -> tuple[np.ndarray, np.nd
 
 
 def marks_of(ppg: np.ndarray) -> np.ndarray:
-    return merge([fingerprint(ppg[finite]) for finite in _finite_slices(ppg)])
+    return merge([mark(ppg[finite]) for finite in _finite_slices(ppg) for mark in (fingerprint, short_mark)])
 
 
 def has_invalid(x: np.ndarray, start: np.ndarray, samples: int) -> np.ndarray:

@@ -10,11 +10,15 @@ rebuilt from it. The steps are:
 3. Choose the places that will round the same way in a slightly different copy, and that are not periodic.
 4. Hash the rounded values of twelve half-pulses from each of those places.
 
+A recording of a few seconds has too few pulses for that. It gets one short mark instead: a hash of the order
+of size of its first samples. That survives a gain and an offset, but not a crop or coarse rounding.
+
 Lengths are samples at 125 Hz. The constants are empirical: lossy copies of a recording must share
 marks, and different recordings must not. Models store marks, so changing any constant blinds
 their leakage guard.
 """
 
+import hashlib
 from collections.abc import Sequence
 
 import numpy as np
@@ -37,6 +41,11 @@ _PLACES_A_MARK, _MIN_MARKS = 8, 16  # the sturdiest eighth of the places is kept
 
 _LENGTH_CODE_FACTOR = 2**20  # packs the two codes of a half-pulse into one word
 _WORD_WEIGHTS = np.cumprod(np.full(_HALF_PULSES, 0x9E3779B97F4A7C15, dtype=np.uint64))  # a polynomial hash
+
+_SHORT_SAMPLES = 2000  # 16 s, which holds _MIN_HALF_PULSES at 35 beats a minute
+_ORDERED = slice(0, 250, 4)  # of the first 2 s, the least that is prepared
+_MIN_LEVELS, _MIN_TURNS = 16, 3  # a flat line or a ramp has the same order as any other
+_SHORT_FRAGILITY = np.uint64((2**_FRAGILITY_BITS - 1) << HASH_BITS)  # sorts after every other mark
 
 
 def _about_the_mean(ppg: np.ndarray) -> np.ndarray:
@@ -118,9 +127,22 @@ def fingerprint(ppg: np.ndarray) -> np.ndarray:
     return np.sort(fragility << np.uint64(HASH_BITS) | _hashes(codes, places))
 
 
+def short_mark(ppg: np.ndarray) -> np.ndarray:
+    """The one mark of 2 to 16 s of finite PPG at 125 Hz; none if it is longer, or has no pulses."""
+    samples = ppg[_ORDERED]
+    steps = np.diff(samples)
+    turns = np.count_nonzero(np.diff(steps[steps != 0] > 0))
+    if len(ppg) > _SHORT_SAMPLES or turns < _MIN_TURNS or len(np.unique(samples)) < _MIN_LEVELS:
+        return np.empty(0, dtype=np.uint64)
+    order = np.argsort(samples, kind="stable").astype(np.uint8)
+    digest = hashlib.sha256(order.tobytes()).digest()[: HASH_BITS // 8]
+    return np.array([int.from_bytes(digest)], dtype=np.uint64) | _SHORT_FRAGILITY
+
+
 def merge(marks: Sequence[np.ndarray]) -> np.ndarray:
-    """The marks of a record from those of its blocks, sturdiest first."""
+    """The marks of a record from those of its blocks, sturdiest first. Short marks serve if none else do."""
     every = np.sort(np.concatenate([np.empty(0, dtype=np.uint64), *marks]))
+    every = every[: np.searchsorted(every, _SHORT_FRAGILITY) or len(every)]
     is_new = np.ones(len(every), bool)  # as np.unique, which takes several times as long
     is_new[1:] = every[1:] != every[:-1]
     return every[is_new]

@@ -10,8 +10,10 @@ import pandas as pd
 import pytest
 import wfdb
 
+import bp_unet
 from bp_unet.provenance import describe_training, seen_subjects
-from data_prep.signals.fingerprint import fingerprint, hashes_of
+from bp_unet.training.partition import partition
+from data_prep.signals.fingerprint import fingerprint, hashes_of, merge, short_mark
 from data_prep.signals.resample import resample
 from data_prep.simulate import simulate_record
 
@@ -67,6 +69,31 @@ def test_a_copy_of_a_validation_record_is_caught(run, add_model, prepared, ward_
     shutil.copytree(ward_source / "s4", tmp_path / "new" / "x")
     add_model("a")
     assert "new/x: same signal" in run("a", data=prepared(tmp_path / "new", "--all-test")).err
+
+
+def short_recordings(out, seeds, gain=1.0, **options):
+    """A data set with a cuff reading and 2.1 s of PPG for each subject, under ids of its own."""
+    records = [
+        {"subject": f"{out.name}{n}", "ppg": gain * (3 + simulate_record(seed, 10).ppg[:263])}
+        for n, seed in enumerate(seeds)
+    ]
+    records = [record | {"fs": 125, "sbp": 120, "dbp": 80} for record in records]
+    return bp_unet.prepare(records, out, cohort=out.name, workers=1, **options).dataset
+
+
+def test_short_recordings_are_recognised_under_other_names(tmp_path):
+    old = short_recordings(tmp_path / "old", [1, 2, 3], all_test=True)
+    new = short_recordings(tmp_path / "new", [4, 2, 5, 3], gain=917.3, all_test=True)
+    provenance = describe_training(old, old.windows(), old.windows()[:0])
+    assert list(seen_subjects(provenance, new, new.subjects.identity)) == ["new/new1", "new/new3"]
+
+
+@pytest.mark.filterwarnings("ignore:the same recording")
+def test_training_leaves_out_whoever_holds_a_test_subjects_recording(tmp_path):
+    (tmp_path / "splits.csv").write_text("subject,split\np0,train\np1,train\np2,val\np3,test\n")
+    dataset = short_recordings(tmp_path / "p", [1, 2, 3, 2], splits=tmp_path / "splits.csv")
+    parts = partition(dataset, {"folds": None})
+    assert parts.train.subject.tolist() == ["p0"] and "p/p1" in parts.notes[0]
 
 
 def test_missing_and_damaged_provenance(run, add_model):
@@ -147,6 +174,18 @@ def test_signals_that_belong_to_nobody_have_no_marks(ppg):
     assert marks(ppg) == set()
 
 
+def test_a_short_mark_needs_pulses_and_serves_only_where_there_is_no_other():
+    ppg = simulate_record(0, 15).ppg
+    assert len(short_mark(ppg)) == 1 and len(fingerprint(ppg))
+    assert merge([short_mark(ppg), fingerprint(ppg)]).tolist() == fingerprint(ppg).tolist()
+    assert not any(len(short_mark(x)) for x in (np.zeros(300), np.arange(300.0), np.arange(300) // 40 % 2))
+
+
+def test_a_short_mark_stays_as_models_store_it():
+    n = np.arange(300)
+    assert hashes_of(short_mark(n * 37 % 101 + n // 7)).tolist() == [227905975997901]
+
+
 def test_marks_stay_as_released_models_store_them():
     n = np.arange(1500)
     ppg = np.sin(n / 16 + np.sin(n / 131)) * (2 + np.sin(n / 77))
@@ -160,3 +199,10 @@ def test_real_records_share_no_marks(real_data):
     ]
     assert len(found) > 40 and all(found)
     assert not any(a & b for a, b in combinations(found, 2))
+
+
+@pytest.mark.slow
+def test_short_real_recordings_share_no_marks(real_data):
+    signals = [bp_unet.read(path).ppg for path in sorted((real_data / "uci").glob("*/*.hea"))[::40]]
+    found = np.concatenate([short_mark(x[at:][:250]) for x in signals for at in range(0, len(x) - 250, 250)])
+    assert len(set(found.tolist())) == len(found) > 500
