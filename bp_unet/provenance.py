@@ -19,6 +19,7 @@ import numpy as np
 import pandas as pd
 
 from bp_unet.model_info import PRESSURES
+from data_prep.cuff import formula_map
 from data_prep.signals.fingerprint import HASH_BITS, hashes_of
 
 if TYPE_CHECKING:
@@ -60,7 +61,7 @@ def is_named(packed: str, names: Iterable[str]) -> np.ndarray:
 
 def with_map(pressures: pd.DataFrame) -> pd.DataFrame:
     """`pressures`, with (SBP + 2 DBP) / 3 where a cuff gave no MAP. For answers, never references."""
-    return pressures.assign(map=pressures["map"].fillna((pressures["sbp"] + 2 * pressures["dbp"]) / 3))
+    return pressures.assign(map=pressures["map"].fillna(formula_map(pressures["sbp"], pressures["dbp"])))
 
 
 def median_pressures(windows: pd.DataFrame) -> dict[str, float]:

@@ -1,6 +1,7 @@
 """What a cuff reading can be, whether it labels a data set or calibrates a model."""
 
 import math
+from typing import Any
 
 # Wide enough for shock and for crisis. What lies outside is a slip of typing, or of the unit.
 LIMITS_MMHG = {"sbp": (40, 300), "dbp": (15, 200)}
@@ -8,9 +9,14 @@ MIN_PULSE_MMHG = 5
 _SBP_IF_IN_KPA = (8, 35)  # 60 to 260 mmHg
 
 
+def formula_map(sbp: Any, dbp: Any) -> Any:
+    """MAP by the one-third rule, of numbers, arrays or columns."""
+    return (sbp + 2 * dbp) / 3
+
+
 def cuff_map(sbp: float, dbp: float, mean: float = math.nan) -> float:
     """The cuff's own MAP, or else the one-third rule's."""
-    return (sbp + 2 * dbp) / 3 if math.isnan(mean) else mean
+    return formula_map(sbp, dbp) if math.isnan(mean) else mean
 
 
 def reading_fault(sbp: float, dbp: float, mean: float = math.nan) -> str:

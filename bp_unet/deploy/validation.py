@@ -11,7 +11,7 @@ from bp_unet.deploy.runtime import Arrays, GraphNetwork
 from bp_unet.inference.predictor import Predictor
 from bp_unet.model_info import PRESSURES, ModelInfo
 from bp_unet.provenance import is_intact
-from bp_unet.scoring.cuff_schedule import VALIDATION_EVERY_S, draw_schedule
+from bp_unet.scoring.cuff_schedule import VALIDATION_EVERY_S, draw_schedule, require_real_times
 from bp_unet.scoring.errors import Unanswered, absolute_errors, is_answered
 from bp_unet.scoring.naive import HELD_WORDS, MEDIAN_WORDS, training_medians
 from bp_unet.scoring.on_dataset import predict_windows, window_seconds
@@ -36,6 +36,7 @@ class Sample:
         windows = dataset.windows(split)
         windows = windows[windows["reason"] == ""]
         if info.readings and len(windows):
+            require_real_times(dataset, windows)
             schedule = draw_schedule(windows, VALIDATION_EVERY_S, window_seconds(dataset))
             self.readings = schedule.readings
             held = {f"held_{name}": values for name, values in zip(NAMES, schedule.held.T, strict=True)}

@@ -15,7 +15,14 @@ from bp_unet.evaluation.sources import Terms
 from bp_unet.model_info import PRESSURES
 from bp_unet.provenance import with_map
 from bp_unet.scoring.cuff_labels import is_cuff_labelled, on_one_clock, reading_codes, scorable_windows
-from bp_unet.scoring.cuff_schedule import CuffSchedule, draw_readings, possible_readings, schedule_of
+from bp_unet.scoring.cuff_schedule import (
+    CuffSchedule,
+    draw_readings,
+    possible_readings,
+    require_real_times,
+    schedule_of,
+    with_real_times,
+)
 from bp_unet.scoring.errors import mean_of_known
 from bp_unet.scoring.naive import cohort_medians, training_medians
 from bp_unet.scoring.on_dataset import window_seconds
@@ -89,9 +96,7 @@ def uncalibrated(dataset: Dataset, candidates: list[Candidate], windows: pd.Data
 
 def _timelines(dataset: Dataset, windows: pd.DataFrame) -> pd.DataFrame:
     """The scorable windows of the records whose times are real, in the order that a schedule needs."""
-    records = dataset.records.loc[dataset.records["times_known"], ["identity", "record"]]
-    real = pd.MultiIndex.from_frame(windows[["identity", "record"]]).isin(pd.MultiIndex.from_frame(records))
-    return on_one_clock(dataset, scorable_windows(windows[real]))
+    return on_one_clock(dataset, scorable_windows(with_real_times(dataset, windows)))
 
 
 def _with_cuff(
@@ -129,12 +134,8 @@ def _set_fitted(plan: Plan, fitted: Answers | None) -> None:
 def cuff(dataset: Dataset, candidates: list[Candidate], windows: pd.DataFrame, options: Options) -> Plan:
     """A reading every so many minutes, beside the last one held and the best guess without PPG."""
     every_min, noise_mmhg = options.cuff_every_min or 0.0, options.cuff_noise_mmhg
+    require_real_times(dataset, scorable_windows(windows), "--cuff-every")
     every_s, usable = every_min * 60, _timelines(dataset, windows)
-    if untimed := len(scorable_windows(windows)) - len(usable):
-        raise InputError(
-            f"{dataset.path}: --cuff-every needs real times, and those of {untimed:,} windows are made up, "
-            "since their files give none. Drop --cuff-every, or prepare files that hold each segment's time."
-        )
 
     def draw(among: pd.DataFrame, seed: int) -> CuffSchedule:
         readings = draw_readings(among, every_s, noise_mmhg, seed)

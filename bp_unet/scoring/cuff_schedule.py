@@ -16,7 +16,9 @@ import pandas as pd
 from bp_unet.model_info import PRESSURES
 from bp_unet.provenance import with_map
 from bp_unet.scoring.cuff_labels import is_cuff_labelled, reading_ids
-from data_prep.dataset.selection import record_codes
+from data_prep.cuff import formula_map
+from data_prep.dataset.reader import Dataset
+from data_prep.dataset.selection import of_records, record_codes
 from data_prep.errors import InputError
 
 VALIDATION_EVERY_S = 900.0  # the schedule under which training and export score a calibrated network
@@ -27,6 +29,19 @@ _EARLY_SHARE = 0.1  # of the interval, by which a real reading may be early and 
 def least_age_s(window_s: float) -> float:
     """How long after a reading's window another must start, to share no signal with it."""
     return window_s - _TIME_ROUNDING_S
+
+
+def with_real_times(dataset: Dataset, windows: pd.DataFrame) -> pd.DataFrame:
+    return of_records(windows, dataset.records[dataset.records["times_known"]])
+
+
+def require_real_times(dataset: Dataset, windows: pd.DataFrame, what: str = "a calibrated network") -> None:
+    """A reading's age decides what it is worth, so `what` is refused where that age would be invented."""
+    if made_up := len(windows) - len(with_real_times(dataset, windows)):
+        raise InputError(
+            f"{dataset.path}: {what} needs real times, and those of {made_up:,} windows are made up, since "
+            "their files give none. Prepare files that hold each segment's time, or do without a cuff."
+        )
 
 
 @dataclass(frozen=True)
@@ -112,7 +127,7 @@ def draw_readings(
     readings = windows.iloc[chosen]
     sbp, dbp = np.random.default_rng(seed).normal(0, noise_mmhg, (2, len(readings)))
     return readings.assign(
-        sbp=readings["sbp"] + sbp, dbp=readings["dbp"] + dbp, map=readings["map"] + (sbp + 2 * dbp) / 3
+        sbp=readings["sbp"] + sbp, dbp=readings["dbp"] + dbp, map=readings["map"] + formula_map(sbp, dbp)
     )
 
 

@@ -16,6 +16,7 @@ from bp_unet.provenance import is_named, pack_names
 from bp_unet.scoring.cuff_labels import scorable_windows
 from bp_unet.scoring.fold_table import NOT_LISTED, read_fold_table
 from data_prep.dataset.reader import Dataset
+from data_prep.dataset.selection import of_records
 from data_prep.errors import InputError
 
 LEAVE_ONE_OUT = 0  # as a count of folds
@@ -65,9 +66,7 @@ def _record_names(dataset: Dataset) -> np.ndarray:
 
 def _windows_of_records(dataset: Dataset, chosen: np.ndarray) -> pd.DataFrame:
     """`chosen` is a mask of `dataset.records`."""
-    windows, names = dataset.windows(), ["identity", "record"]
-    wanted = pd.MultiIndex.from_frame(dataset.records.loc[chosen, names])
-    return windows[pd.MultiIndex.from_frame(windows[names]).isin(wanted)]
+    return of_records(dataset.windows(), dataset.records[chosen])
 
 
 def _dealt_count(data: dict[str, Any]) -> int:

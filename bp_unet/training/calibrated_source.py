@@ -11,7 +11,13 @@ import pandas as pd
 
 from bp_unet.inference.backend import NO_READING_AGE_S
 from bp_unet.model_info import PRESSURES, ModelInfo
-from bp_unet.scoring.cuff_schedule import VALIDATION_EVERY_S, CuffSchedule, draw_schedule, least_age_s
+from bp_unet.scoring.cuff_schedule import (
+    VALIDATION_EVERY_S,
+    CuffSchedule,
+    draw_schedule,
+    least_age_s,
+    require_real_times,
+)
 from bp_unet.scoring.on_dataset import window_seconds
 from bp_unet.training.augment import Augmentation
 from bp_unet.training.frame_source import Batch, FrameSource
@@ -34,6 +40,7 @@ def log_uniform(rng: np.random.Generator, limits: tuple[float, float], count: in
 
 class CalibratedSource(FrameSource):
     def __init__(self, dataset: Dataset, windows: pd.DataFrame, info: ModelInfo) -> None:
+        require_real_times(dataset, windows)
         super().__init__(dataset, windows, info)
         self.slots = np.arange(info.readings)
         self.references = self.windows[list(PRESSURES)].to_numpy(np.float32)

@@ -8,7 +8,7 @@ import pandas as pd
 from bp_unet.inference.predictor import Predictor
 from bp_unet.model_info import PRESSURES
 from bp_unet.scoring.cuff_labels import on_one_clock, reading_weights, scorable_windows
-from bp_unet.scoring.cuff_schedule import VALIDATION_EVERY_S, draw_schedule
+from bp_unet.scoring.cuff_schedule import VALIDATION_EVERY_S, draw_schedule, require_real_times
 from bp_unet.scoring.naive import HELD_WORDS, MEDIAN_WORDS, training_medians
 from bp_unet.scoring.on_dataset import predict_windows, window_seconds
 from bp_unet.scoring.run_score import run_score, score_sums, wave_correlation
@@ -55,6 +55,8 @@ def score_estimates(
 
 def score_windows(predictor: Predictor, dataset: Dataset, windows: pd.DataFrame, most: int) -> dict[str, Any]:
     """Errors on at most `most` of `windows`, kept or not. A model that takes readings gets them."""
+    if predictor.info.kind == "calibrated":  # a per-subject fit needs only the order of its readings
+        require_real_times(dataset, windows)
     windows = on_one_clock(dataset, scorable_windows(windows))
     readings, naive = None, training_medians(predictor.info.provenance, windows)
     if every_s := CUFF_EVERY_S.get(predictor.info.kind):
