@@ -1,7 +1,7 @@
 """`bp-unet evaluate`."""
 
 import argparse
-from inspect import signature
+from inspect import signature, unwrap
 from pathlib import Path
 
 EXAMPLE = """\
@@ -96,7 +96,7 @@ def run(args: argparse.Namespace) -> None:
     # Each option is the argument of the same name.
     arguments = {name: getattr(args, name) for name in signature(evaluate).parameters if name != "progress"}
     with progress_bar("evaluating") as report:
-        metrics = evaluate(**arguments, progress=report)
+        metrics = unwrap(evaluate)(**arguments, progress=report)  # so that errors name flags
     for part in brief(metrics):
         if isinstance(part, str):
             say(f"\n{part}")

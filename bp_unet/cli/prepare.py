@@ -4,6 +4,7 @@ import argparse
 import re
 import warnings
 from dataclasses import asdict
+from inspect import unwrap
 from pathlib import Path
 from typing import Any
 
@@ -79,7 +80,7 @@ def run(args: argparse.Namespace) -> None:
         raise InputError(f"--workers is {args.workers}. Give 1 or more.")
     with progress_bar("preparing") as report, warnings.catch_warnings():
         warnings.simplefilter("ignore", DatasetWarning)  # the summary gives them in full
-        data = prepare(
+        data = unwrap(prepare)(  # so that errors name flags
             [word for word in args.sources if not _is_setting(word)],
             args.out,
             labels=_once(args.labels, "--labels"),

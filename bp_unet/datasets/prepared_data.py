@@ -64,7 +64,7 @@ class PreparedData:
             row of `windows`. With a cuff label, `abp` is NaN, and so is `map` if the cuff gave none. A short
             recording is filled out as `predict` does it, and `samples` is its real length.
 
-        Example:
+        Examples:
             >>> loader = torch.utils.data.DataLoader(data.torch("train"), batch_size=32, num_workers=2)
             >>> next(iter(loader))["ppg"].shape
             torch.Size([32, 1, 1024])
@@ -108,7 +108,7 @@ def open_dataset(path: str | os.PathLike[str]) -> PreparedData:
     Raises:
         InputError: If the folder is not a whole data set.
 
-    Example:
+    Examples:
         >>> data = bp_unet.open_dataset("demo/dataset")
         >>> data.windows.query("reason == ''").groupby("split").sbp.mean()
     """

@@ -11,7 +11,7 @@ import numpy as np
 
 from bp_unet.datasets.prepared_data import PreparedData
 from bp_unet.datasets.presets import preset_settings
-from data_prep.errors import InputError
+from data_prep.errors import InputError, names_arguments
 from data_prep.prepare import pipeline
 from data_prep.prepare.executors import usable_cores
 from data_prep.prepare.from_arrays import sources_as_files
@@ -24,6 +24,7 @@ from data_prep.settings_rules import check, either, refuse_unknown, whole
 PathLike = str | os.PathLike[str]
 Source = PathLike | Mapping[str, Any]
 _MOST_WORKERS = 1024
+_READ_OPTIONS = [field.name for field in fields(ReadOptions)]
 
 
 class DatasetWarning(UserWarning):
@@ -45,15 +46,15 @@ def _path(value: PathLike | None, name: str) -> Path | None:
 
 def _settings_and_options(given: Mapping[str, Any]) -> tuple[Settings, ReadOptions]:
     values = {name: value.item() if isinstance(value, np.generic) else value for name, value in given.items()}
-    option_names = [field.name for field in fields(ReadOptions)]
-    refuse_unknown(values, ["preset", *(field.name for field in fields(Settings)), *option_names])
-    options = ReadOptions(**{name: values.pop(name) for name in option_names if name in values})
+    refuse_unknown(values, ["preset", *(field.name for field in fields(Settings)), *_READ_OPTIONS])
+    options = ReadOptions(**{name: values.pop(name) for name in _READ_OPTIONS if name in values})
     preset = values.pop("preset", None)
     if "quality" in values:
         values["quality"] = list(_listed(values["quality"]))
     return Settings(**({} if preset is None else preset_settings(preset)) | values), options
 
 
+@names_arguments(*_READ_OPTIONS)
 def prepare(
     sources: Source | Iterable[Source],
     out: PathLike,
@@ -100,9 +101,9 @@ def prepare(
         The data set, as `open_dataset` gives it.
 
     Raises:
-        InputError: For a bad file, table or setting. Its message names options as the command spells them.
+        InputError: For a bad file, table or setting.
 
-    Example:
+    Examples:
         >>> records = [{"subject": name, "ppg": ppg, "abp": abp, "fs": 125} for name, ppg, abp in mine]
         >>> data = bp_unet.prepare(records, out="dataset", val_share=0.2)
         >>> data.windows.groupby("split").size()
@@ -112,10 +113,10 @@ def prepare(
     naming = Naming(list(_listed(cohort)), _path(subjects, "subjects"), subject_pattern)
     split_tables = [Path(table) for table in _listed(splits)]
     label_table, people_table = _path(labels, "labels"), _path(people, "people")
-    with sources_as_files(_listed(sources), label_table, Path(out)) as (paths, label_table):
+    with sources_as_files(_listed(sources), label_table, Path(out), naming.cohorts) as (paths, label_table):
         job = Job(paths, checked_settings, options, naming, split_tables, all_test, label_table, people_table)
         run = pipeline.prepare(job, Path(out), workers or usable_cores(), scheduler, overwrite, progress)
     data = PreparedData(run.dataset, run)
     for note in data.notes:
-        warnings.warn(note, DatasetWarning, stacklevel=2)
+        warnings.warn(note, DatasetWarning, stacklevel=3)
     return data

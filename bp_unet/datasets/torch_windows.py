@@ -7,9 +7,8 @@ import pandas as pd
 import torch
 
 from bp_unet.inference.frames import fit_length
+from bp_unet.model_info import PRESSURES
 from data_prep.dataset.reader import Dataset
-
-_PRESSURES = ("sbp", "dbp", "map")
 
 
 class TorchWindows(torch.utils.data.Dataset[dict[str, Any]]):
@@ -19,7 +18,7 @@ class TorchWindows(torch.utils.data.Dataset[dict[str, Any]]):
         self._dataset = dataset
         self._rows = windows.index.to_numpy()
         self._places = windows[["stretch", "offset", "samples"]].to_numpy()
-        self._pressures = windows[list(_PRESSURES)].to_numpy(np.float32)
+        self._pressures = windows[list(PRESSURES)].to_numpy(np.float32)
         self._names = {name: pd.Categorical(windows[name]) for name in ("subject", "identity")}
 
     def __len__(self) -> int:
@@ -34,7 +33,7 @@ class TorchWindows(torch.utils.data.Dataset[dict[str, Any]]):
         return {
             "ppg": torch.tensor(ppg[None], dtype=torch.float32),
             "abp": torch.tensor(abp[None], dtype=torch.float32),
-            **dict(zip(_PRESSURES, torch.tensor(self._pressures[index]), strict=True)),
+            **dict(zip(PRESSURES, torch.tensor(self._pressures[index]), strict=True)),
             **{name: values[int(index)] for name, values in self._names.items()},
             "samples": samples,
             "window": int(self._rows[index]),

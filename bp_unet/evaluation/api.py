@@ -1,7 +1,7 @@
 """`bp_unet.evaluate` and `bp_unet.score`."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, ValuesView
 from contextlib import nullcontext
 from dataclasses import asdict
 from pathlib import Path
@@ -21,7 +21,7 @@ from bp_unet.evaluation.report.brief import Metrics
 from bp_unet.inference.predictor import Predictor
 from data_prep.atomic import atomic_folder
 from data_prep.dataset.reader import Dataset
-from data_prep.errors import InputError
+from data_prep.errors import InputError, names_arguments
 
 PathLike = str | os.PathLike[str]
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
@@ -40,7 +40,7 @@ def _sort_models(models: Any) -> tuple[list[str | Predictor], list[Any]]:
     """The models to run, and the tables of predictions."""
     runnable: list[str | Predictor] = []
     files, frames = [], []
-    for model in models if isinstance(models, list | tuple | set) else [models]:
+    for model in models if isinstance(models, list | tuple | set | Iterator | ValuesView) else [models]:
         if isinstance(model, Predictor):
             runnable.append(model)
         elif isinstance(model, pd.DataFrame | Mapping):
@@ -60,6 +60,7 @@ def _refuse_replacing(tables: list[Any], out: Path) -> None:
             raise InputError(f"{table} would be replaced by the results. Choose another --out.")
 
 
+@names_arguments()
 def evaluate(
     models: Any,
     data: Any = None,
@@ -105,12 +106,12 @@ def evaluate(
     Returns:
         The content of metrics.json, as a dict that shows itself as tables.
 
-    Example:
+    Examples:
         >>> metrics = bp_unet.evaluate(["run", "pretrained"], data="dataset", cuff_every=15)
         >>> metrics["models"]["run"]["sbp"]["mae_ratio"]
     """
     foreign_onnx = ForeignOnnx(model_fs, model_window, model_scaling, model_units)
-    columns = (by,) if isinstance(by, str) else tuple(dict.fromkeys(by or ()))
+    columns = (by,) if isinstance(by, str) else tuple(dict.fromkeys(map(str, by or ())))
     options = Options(
         split, cuff_every, cuff_noise, allow_leakage, cuff_without_map, columns, stress, foreign_onnx
     )
@@ -147,7 +148,7 @@ def score(predictions: pd.DataFrame | Mapping[str, Any] | PathLike) -> Metrics:
         What `evaluate` does. Without a model column, the scores are under `["models"]["model"]`, or under
         the file's stem.
 
-    Example:
+    Examples:
         >>> bp_unet.score("predictions.csv")["models"]["predictions"]["sbp"]["mae"]
     """
     given = Path(predictions) if isinstance(predictions, str | os.PathLike) else predictions

@@ -17,11 +17,12 @@ from data_prep.prepare.leaks import leak_warnings
 from data_prep.prepare.manifest import describe_contents
 from data_prep.prepare.people_table import add_facts, apply_people
 from data_prep.prepare.roster import Roster, gather
+from data_prep.prepare.shards import SHORT_ARTERIAL_ADVICE
 from data_prep.prepare.shrink import shrink_shards
 from data_prep.prepare.splits import assign_splits
 from data_prep.signals.resample import FS
 from data_prep.text.layout import tidy
-from data_prep.text.tables import write_csv
+from data_prep.text.writing import write_csv
 
 
 def _require_windows(plan: Plan, roster: Roster) -> None:
@@ -35,10 +36,12 @@ def _require_windows(plan: Plan, roster: Roster) -> None:
         raise InputError(message)
     if not any(subject.kept for subject in roster.subjects.values()):
         reasons = Counter(r.decode() for record in roster.records for r in record.windows["reason"])
+        advice = "Check the channels with `bp-unet inspect RECORDING --out DIR`."
+        if list(reasons) == ["too_short"] and not plan.labels:
+            advice = f"A window needs room for the lag, so lower window_samples. {SHORT_ARTERIAL_ADVICE}"
         raise InputError(
             f"Every window of {', '.join(roster.subjects)[:200]} was rejected "
-            f"({', '.join(f'{name}: {n}' for name, n in reasons.most_common())}). "
-            "Check the channels with `bp-unet inspect RECORDING --out DIR`."
+            f"({', '.join(f'{name}: {n}' for name, n in reasons.most_common())}). {advice}"
         )
 
 

@@ -6,7 +6,7 @@ and convenience that files do, and a generator of any length needs the memory of
 
 import hashlib
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
@@ -17,7 +17,7 @@ import pandas as pd
 
 from data_prep.atomic import scratch_folder
 from data_prep.errors import InputError
-from data_prep.text.tables import write_csv
+from data_prep.text.writing import write_csv
 
 _COHORT = "arrays"
 _READING = ("time_s", "sbp", "dbp", "map")
@@ -39,6 +39,8 @@ def _take_readings(arrays: dict[str, Any], where: str) -> np.ndarray:
     """Remove the cuff readings from a record's dict. Returns them as rows of _READING."""
     cuff = arrays.pop("cuff", [])
     if isinstance(cuff, pd.DataFrame):
+        if strange := [str(name) for name in cuff.columns if name not in _READING]:
+            raise InputError(f"{where}: cuff has the column {strange[0]}. Give only {', '.join(_READING)}.")
         cuff = cuff.reindex(columns=list(_READING)).to_numpy()
     try:
         rows = [[*row, np.nan] if len(row) == 3 else list(row) for row in cuff]  # MAP may be left out
@@ -71,7 +73,7 @@ def _save(path: Path, arrays: dict[str, Any]) -> None:
     os.utime(path, (stamp_s, stamp_s))
 
 
-def _write_record(record: Mapping[str, Any], number: int, folder: Path) -> list[list[Any]]:
+def _write_record(record: Mapping[str, Any], number: int, folder: Path, cohort: str) -> list[list[Any]]:
     """Write the `number`th source as an npz file. Returns its rows for the table of labels."""
     where = f"source {number}"
     given = {str(name): value for name, value in record.items() if value is not None}
@@ -83,14 +85,15 @@ def _write_record(record: Mapping[str, Any], number: int, folder: Path) -> list[
     if (folder / file).exists():
         raise InputError(f"{where} has the subject and record of an earlier one. Give it another record.")
     _save(folder / file, arrays)
-    return [[f"{_COHORT}/{file}", *reading] for reading in readings.tolist()]
+    return [[f"{cohort}/{file}", *reading] for reading in readings.tolist()]
 
 
 @contextmanager
 def sources_as_files(
-    sources: Iterable[Any], labels: Path | None, out: Path
+    sources: Iterable[Any], labels: Path | None, out: Path, cohorts: Sequence[str]
 ) -> Iterator[tuple[list[Path], Path | None]]:
     """The sources as paths, and the table of labels. All dicts become one folder, last, beside `out`."""
+    cohort = cohorts[-1] if cohorts else _COHORT
     paths: list[Path] = []
     label_rows: list[list[Any]] = []
     scratch: Path | None = None
@@ -100,7 +103,7 @@ def sources_as_files(
                 paths.append(Path(source))
             elif isinstance(source, Mapping):
                 scratch = scratch or stack.enter_context(scratch_folder(out))
-                label_rows += _write_record(source, number, scratch / _COHORT)
+                label_rows += _write_record(source, number, scratch / _COHORT, cohort)
             else:
                 raise InputError(
                     f"source {number} is a {type(source).__name__}. "

@@ -26,6 +26,8 @@ from data_prep.readers import ReadOptions, read_record
 from data_prep.recording import Recording
 from data_prep.signals.fingerprint import merge
 
+SHORT_ARTERIAL_ADVICE = "window_samples=256 takes about 3 s, and models run on windows of any length."
+
 
 @dataclass(frozen=True)
 class Task:
@@ -53,7 +55,7 @@ class Outcome:
     readings: list[Placed] = field(default_factory=list)
     windows: int = 0
     marks: int = 0
-    opening: str = ""  # a hash of its first kept PPG, which finds copies that are too short to have marks
+    opening: str = ""  # a hash of its first kept PPG, which finds copies that have too few marks
     notes: list[str] = field(default_factory=list)
     error: str = ""
 
@@ -93,7 +95,7 @@ def _windowed(entry: Entry, task: Task, outcome: Outcome) -> Iterator[WindowedBl
             raise InputError(
                 f"{entry.ref.path}: too short: no continuous signal as long as a window "
                 f"({task.settings.window_samples} samples at 125 Hz) plus the lag. "
-                "Give longer recordings, or a smaller window_samples."
+                f"Give longer recordings, or a smaller window_samples. {SHORT_ARTERIAL_ADVICE}"
             )
 
 

@@ -1,13 +1,13 @@
 """A recording as whole NumPy arrays: `bp_unet.read`."""
 
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from datetime import datetime
 from html import escape
 from pathlib import Path
 
 import numpy as np
 
-from data_prep.errors import InputError
+from data_prep.errors import InputError, as_arguments, names_arguments
 from data_prep.readers.in_memory import MAX_SAMPLES
 from data_prep.readers.opening import open_recording
 from data_prep.readers.request import ReadOptions
@@ -48,6 +48,7 @@ class Signals:
     start_time: datetime | None = None
     subject: str | None = None
     notes: list[str] = field(default_factory=list)  # what was assumed or left out
+    person: dict[str, float | str] = field(default_factory=dict)  # age, sex and so on, as the file has them
 
     @property
     def duration_s(self) -> float:
@@ -96,6 +97,7 @@ def _whole_signals(recording: Recording) -> dict[str, np.ndarray]:
     return signals
 
 
+@names_arguments()
 def read(
     path: Path | str,
     fs: float | None = None,
@@ -121,12 +123,13 @@ def read(
 
     Returns:
         The signals `.ppg`, `.abp` (mmHg), `.ecg` and `.acc` (three columns, in g), all at `.fs` Hz. One that
-        the file lacks is None, and gaps are NaN. `.notes` lists whatever had to be assumed.
+        the file lacks is None, and gaps are NaN. `.notes` lists whatever had to be assumed, and `.person`
+        holds any age, sex and size that the file gives.
 
     Raises:
         InputError: If the file cannot be read. The message names the cause and the fix.
 
-    Example:
+    Examples:
         >>> recording = bp_unet.read("demo/ppg.csv")
         >>> estimate = bp_unet.load().predict(recording.ppg, recording.fs, acc=recording.acc)
     """
@@ -144,5 +147,6 @@ def read(
         recording.channels,
         recording.start_time,
         recording.subject,
-        recording.notes,
+        [as_arguments(note, asdict(options)) for note in recording.notes],
+        recording.person,
     )

@@ -1,6 +1,7 @@
 """What a format's reader is asked for: which record, which signals, and what the user said about them."""
 
 from dataclasses import dataclass, field, replace
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -24,8 +25,12 @@ class ReadOptions:
     acc: str | None = None  # the accelerometer's channels as "X,Y,Z", or "none" to leave it out
 
     def __post_init__(self) -> None:
-        if self.fs is not None and not MIN_FS <= self.fs <= MAX_FS:
-            raise InputError(f"--fs is {self.fs:g}. Give the sampling rate in Hz, {MIN_FS:g} to {MAX_FS:g}.")
+        if self.fs is not None and not (isinstance(self.fs, Real) and MIN_FS <= self.fs <= MAX_FS):
+            given = f"{self.fs:g}" if isinstance(self.fs, Real) else repr(self.fs)
+            raise InputError(f"--fs is {given}. Give the sampling rate in Hz, {MIN_FS:g} to {MAX_FS:g}.")
+        for role in ("ppg", "abp", "ecg", "acc"):
+            if not isinstance(name := getattr(self, role), str | None):
+                raise InputError(f"--{role} is {name!r}. Give names as one text, such as '2' or 'X,Y,Z'.")
         if self.abp_unit not in (None, *ABP_UNITS):
             raise InputError(f"--abp-unit is {self.abp_unit!r}. Choose from {', '.join(ABP_UNITS)}.")
         if self.ppg_polarity not in POLARITIES:

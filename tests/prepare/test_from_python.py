@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from bp_unet.datasets import open_dataset, prepare
@@ -97,3 +98,19 @@ def test_a_script_needs_no_main_guard_where_workers_are_spawned(make_source, tmp
     )
     run = subprocess.run([sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True)
     assert run.stdout.split() == ["started", "6"], run.stderr
+
+
+def test_a_column_of_readings_is_never_dropped(tmp_path):
+    cuff = pd.DataFrame({"time": [10, 50], "sbp": [120, 150], "dbp": [80, 90]})
+    with pytest.raises(InputError, match="cuff has the column time"):
+        prepare([{"subject": "a", "ppg": np.zeros(9000), "fs": 125, "cuff": cuff}], tmp_path / "out")
+
+
+def test_arterial_segments_of_five_seconds_are_told_the_setting_that_takes_them(tmp_path):
+    record = simulate_record(0, 20)
+    source = {"subject": "a", "ppg": record.ppg.reshape(4, -1), "abp": record.abp.reshape(4, -1), "fs": 125}
+    options = {"all_test": True, "workers": 1, "overwrite": True}
+    for samples in (1024, 625):
+        with pytest.raises(InputError, match="window_samples=256"):
+            prepare(source, tmp_path / "out", window_samples=samples, **options)
+    assert len(prepare(source, tmp_path / "out", window_samples=256, **options).torch("test")) >= 4

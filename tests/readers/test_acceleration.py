@@ -1,11 +1,15 @@
 """Acceleration from every kind of file, in g and on the PPG's clock; and `read`, which gives arrays."""
 
+import gzip
 import io
+import struct
 
 import edfio
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.io
 import wfdb
 
 from bp_unet.predict.piped import Pipe
@@ -63,7 +67,8 @@ def test_columns_can_be_named_or_left_out(tmp_path, pulse):
 
 
 @pytest.mark.parametrize(
-    ("names", "offset", "note"), [("ax ay az", 32768, "Convert it to g"), ("ax ay w", 0, "--acc")]
+    ("names", "offset", "note"),
+    [("ax ay az", 32768, "Convert it to g"), ("ax ay w", 0, "name them with `acc`")],
 )
 def test_what_cannot_be_used_is_noted(tmp_path, pulse, names, offset, note):
     (tmp_path / "a.csv").write_text(table(pulse, names.split(), swing(T) + offset))
@@ -99,6 +104,37 @@ def test_binary_formats(tmp_path, pulse, kind):
     signals = read(path)
     assert signals.fs == 64
     assert_swings(signals.acc)
+
+
+@pytest.mark.parametrize("kind", ["matrix", "struct", "version 7.3"])
+def test_matlab_files(tmp_path, pulse, kind):
+    path = tmp_path / "a.mat"
+    if kind == "matrix":
+        scipy.io.savemat(path, {"ppg": pulse(T), "acc": 1000 * swing(T), "acc_unit": "mg", "fs": 64})
+    elif kind == "struct":
+        axes = dict(zip("xyz", swing(T[::2]).T, strict=True))
+        scipy.io.savemat(path, {"ppg": {"v": pulse(T), "fs": 64}, "acc": {**axes, "fs": 32}})
+    else:
+        with h5py.File(path, "w") as file:
+            file.update({"ppg": pulse(T)[None], "acc": 9.80665 * swing(T).T, "fs": [[64.0]]})
+    assert_swings(read(path).acc)
+
+
+@pytest.mark.parametrize(("names", "option"), [("ACC_X ACC_Y ACC_Z", None), ("U V W", "U,V,W")])
+def test_vital_tracks_at_their_own_rate_and_gain(tmp_path, pulse, names, option):
+    def track(number, name, unit, fs, values):
+        texts = b"".join(struct.pack("<I", len(text)) + text.encode() for text in (name, unit))
+        described = struct.pack("<HBB", number, 1, 5) + texts + struct.pack("<12xfddBI", fs, 0.001, 0, 0, 0)
+        samples = (
+            struct.pack("<HdHI", 10, 1.6e9, number, len(values)) + (1000 * values).astype("<i2").tobytes()
+        )
+        return b"".join(struct.pack("<BI", kind, len(x)) + x for kind, x in enumerate((described, samples)))
+
+    content = b"VITA" + struct.pack("<IHh8x", 3, 10, 0) + track(1, "PLETH", "", 64, pulse(T))
+    for number, (name, values) in enumerate(zip(names.split(), swing(T[::2]).T, strict=True), 2):
+        content += track(number, name, "m/s2", 32, 9.80665 * values)
+    (tmp_path / "a.vital").write_bytes(gzip.compress(content))
+    assert_swings(read(tmp_path / "a.vital", acc=option).acc)
 
 
 def test_the_e4s_file_beside_the_ppg(tmp_path, pulse):
