@@ -5,6 +5,7 @@ from collections.abc import Collection
 import pandas as pd
 
 from bp_unet.evaluation.candidates import Candidate
+from bp_unet.evaluation.foreign.training_subjects import is_listed
 from bp_unet.evaluation.sources import Source
 from bp_unet.person_inputs import person_inputs
 from bp_unet.provenance import is_intact, seen_subjects, with_copies
@@ -36,9 +37,8 @@ def _seen_by_list(
 ) -> dict[str, str]:
     """Those of `identities` whom the user lists as training subjects, or who hold the signal of one."""
     subjects = dataset.subjects
-    named = set(
-        subjects.loc[subjects["subject"].isin(listed) | subjects["identity"].isin(listed), "identity"]
-    )
+    is_named = is_listed(subjects["subject"], listed) | is_listed(subjects["identity"], listed)
+    named = set(subjects.loc[is_named, "identity"])
     notes.append(
         f"leakage was checked against its {len(listed):,} listed training subjects, {len(named):,} of whom "
         "are in this data set. A subject under another id is not recognised."

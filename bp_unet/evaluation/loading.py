@@ -1,5 +1,6 @@
 """From the MODEL arguments to loaded models, each with a name of its own. Sweeps are opened."""
 
+import os
 from pathlib import Path
 
 from bp_unet.evaluation.foreign.onnx_file import is_foreign_onnx, load_foreign_onnx
@@ -52,11 +53,10 @@ def load_models(
     for item in dict.fromkeys(opened):
         if isinstance(item, Predictor):
             label, predictor = item.info.name, item
+        elif item in foreign_files:
+            label, predictor = item, load_foreign_onnx(Path(item), foreign)
         else:
-            label, predictor = (
-                item,
-                load_foreign_onnx(Path(item), foreign) if item in foreign_files else load(item),
-            )
+            label, predictor = item, load(item)
         models.append(LoadedModel(label, predictor, listed_subjects(predictor), list(predictor.notes)))
     return models
 
@@ -64,7 +64,7 @@ def load_models(
 def _possible_names(model: LoadedModel) -> list[str]:
     """What a model may be called, from the shortest to the most telling."""
     path = Path(model.label)
-    if not path.exists():
+    if not os.path.exists(path):  # Path.exists raises for a long name
         return [model.label]  # a built-in model, or one given from Python
     path = path.resolve() if path.name in ("", "..") else path.absolute()
     short = path.name if path.is_dir() else path.stem

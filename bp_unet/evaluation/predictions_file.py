@@ -7,11 +7,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from bp_unet.evaluation.comparison import Answers, Comparison, Evaluation
+from bp_unet.evaluation.comparison import CAUTIONS, Answers, Comparison, Evaluation
 from bp_unet.model_info import PRESSURES
 from bp_unet.scoring.cuff_labels import is_cuff_labelled
+from data_prep.cuff import formula_map
 from data_prep.errors import InputError
-from data_prep.text.tables import read_table, write_csv
+from data_prep.text.tables import read_table
+from data_prep.text.writing import write_csv
 
 REFERENCES = [f"{name}_ref" for name in PRESSURES]
 LOWS, HIGHS = ([f"{name}_{end}" for name in PRESSURES] for end in ("low", "high"))
@@ -64,6 +66,10 @@ def write_predictions(evaluation: Evaluation, path: Path) -> None:
 
 def is_calibrated(rows: pd.DataFrame) -> bool:
     return "calibration_age_s" in rows and bool(rows["calibration_age_s"].notna().any())
+
+
+def cautions_in(rows: pd.DataFrame) -> set[str]:
+    return {word for text in rows["cautions"].unique() for word in text.split()}.intersection(CAUTIONS)
 
 
 def read_predictions(path: Path, required: Sequence[str], extra: Sequence[str] = ()) -> pd.DataFrame:
@@ -152,5 +158,5 @@ def checked_predictions(
     frame.attrs["derived"] = [f"map{suffix}" for suffix in suffixes if frame[f"map{suffix}"].isna().all()]
     for name in frame.attrs["derived"]:
         suffix = name.removeprefix("map")
-        frame[name] = (frame[f"sbp{suffix}"] + 2 * frame[f"dbp{suffix}"]) / 3
+        frame[name] = formula_map(frame[f"sbp{suffix}"], frame[f"dbp{suffix}"])
     return frame

@@ -21,10 +21,6 @@ class FoldTable:
     notes: list[str]
 
 
-def _without_ending(record: str) -> str:
-    return PurePosixPath(record.replace("\\", "/")).stem
-
-
 def _matches(table: Table, records: pd.DataFrame) -> list[list[int]]:
     """For each row of the table, the positions of the records that it names."""
     columns = []
@@ -34,7 +30,7 @@ def _matches(table: Table, records: pd.DataFrame) -> list[list[int]]:
     if "record" in table:
         by_record = NameIndex([name, PurePosixPath(name).name] for name in records["record"])
         names = ids_of(table, "record")
-        columns.append([set(by_record.find(name) or by_record.find(_without_ending(name))) for name in names])
+        columns.append([set(by_record.find_file(name)) for name in names])
     return [sorted(set.intersection(*named)) for named in zip(*columns, strict=True)]
 
 

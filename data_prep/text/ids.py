@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from pathlib import PurePosixPath
 from unicodedata import normalize
 
 from data_prep.text.tables import Table
@@ -43,3 +44,7 @@ class NameIndex:
     def find(self, name: str) -> list[int]:
         """The numbers of the things with exactly this name, or else of those with the same `loose_id`."""
         return self._exact.get(name) or self._loose.get(loose_id(name), [])
+
+    def find_file(self, name: str) -> list[int]:
+        """As `find`, for a name that may come with its folder and its file's ending."""
+        return self.find(name) or self.find(PurePosixPath(name.replace("\\", "/")).stem)

@@ -7,13 +7,17 @@ import pandas as pd
 import pytest
 from pytest import approx
 
+import bp_unet
 from bp_unet.evaluation.api import evaluate, score
 from bp_unet.evaluation.baselines.person_without_ppg import person_without_ppg
 from bp_unet.evaluation.foreign.wrapped import wrap
 from bp_unet.scoring.cuff_labels import on_one_clock
 from bp_unet.scoring.cuff_schedule import possible_readings, schedule_of
 from bp_unet.scoring.folds import choose_fold
+from data_prep.cuff import reading_fault
 from data_prep.dataset.reader import Dataset
+from data_prep.dataset.selection import kept
+from data_prep.errors import InputError
 from data_prep.simulate import simulate_record
 
 SUBJECTS = 12
@@ -86,12 +90,30 @@ def test_age_alone_gets_a_row_and_groups_leave_the_baseline_alone(clinic):
 
 
 def test_the_person_row_never_learns_from_the_subject_it_answers_for(clinic):
-
     windows = clinic.windows()
     own = (windows.subject == "c5").to_numpy()
     before = person_without_ppg(clinic, windows).pressures
     after = person_without_ppg(clinic, windows.assign(sbp=windows.sbp + 60 * own)).pressures
     assert after[own] == approx(before[own]) and after[~own] != approx(before[~own])
+
+
+@pytest.mark.parametrize("shape", ["by file", "by subject", "by subject, with references"])
+def test_a_tables_row_answers_for_its_whole_record_or_subject(clinic, shape):
+    rows = clinic.windows().drop_duplicates("record" if shape == "by file" else "subject")
+    table = pd.DataFrame({"Subject": rows.subject.str.upper(), "SBP": rows.sbp + 2, "DBP": rows.dbp})
+    if shape == "by file":
+        table["record"] = rows.record.astype(str) + ".npz"
+    elif "references" in shape:
+        table = table.assign(sbp_ref=rows.sbp, dbp_ref=rows.dbp)
+    model = evaluate(table, clinic)["models"]["model"]
+    assert model["sbp"]["mae"] == approx(2) and model["coverage"]["refused"] == {}
+
+
+def test_a_table_on_other_windows_is_broken_down_by_the_data_sets_people(clinic):
+    table = {"subject": ["c0", "c1", "c2"], "start_s": 500, "sbp": [121, 125, 123], "dbp": 70}
+    metrics = evaluate(table | {"sbp_ref": 120, "dbp_ref": 70}, clinic, by="sex")
+    by_sex = metrics["models"]["model"]["sbp"]["by"]["sex"]
+    assert {name: group["mae"] for name, group in by_sex.items()} == {"female": 2, "male": 5}
 
 
 def test_an_unknown_column_is_refused(run, add_model, clinic):
@@ -168,7 +190,6 @@ def test_pooled_data_has_map_and_waves_only_where_there_is_abp(run, add_model, m
 
 
 def test_readings_calibrate_later_records_by_their_clock_times():
-
     records = pd.DataFrame(
         {"identity": "p", "record": ["a", "b", "c"], "start_unix_s": [2e9, 2e9 - 86_400, np.nan]}
     )
@@ -182,8 +203,46 @@ def test_readings_calibrate_later_records_by_their_clock_times():
 
 
 def test_made_up_times_give_no_cuff_schedule(run, add_model, ward, monkeypatch):
-
     add_model("a")
     monkeypatch.setattr(Dataset, "records", ward.records.assign(times_known=False))
     assert "made up" in run("a", "--cuff-every", "1").err
     assert run("a").models["a"]["sbp"]["standards"]["iso_81060_3_change"]["subjects"] == 0
+
+
+@pytest.mark.slow
+def test_real_operations_reduced_to_a_reading_every_five_minutes(real_data, tmp_path):
+    splits = pd.read_csv(real_data / "vitaldb/splits.csv")
+    records, changes = [], []
+    for case in splits.subject[splits.split == "test"][:4]:
+        signals = bp_unet.read(real_data / "vitaldb" / case)
+        times_s = np.arange(300, min(signals.duration_s - 60, 4000), 300)
+        waves = [signals.abp[round(at_s * signals.fs) :][: round(8 * signals.fs)] for at_s in times_s]
+        cuff = np.column_stack([times_s, np.percentile(waves, [98, 2], axis=1).T.round()])
+        cuff = cuff[[not reading_fault(sbp, dbp) for _, sbp, dbp in cuff]]
+        records.append({"subject": case, "ppg": signals.ppg, "fs": signals.fs, "cuff": cuff})
+        changes.append(np.diff(cuff[:, 1:], axis=0))
+    data = bp_unet.prepare(records, tmp_path / "reduced", all_test=True, workers=1)
+    metrics = evaluate("pretrained", data)
+
+    changes = np.concatenate(changes)
+    assert metrics["comparisons"][1]["references"] == len(changes) > 30
+    held, model = (metrics["models"][name] for name in ("held_reading", "pretrained_with_cuff"))
+    assert [held["sbp"]["mae"], held["dbp"]["mae"]] == approx(np.abs(changes).mean(axis=0), abs=0.01)
+    assert model["kind"] == "calibrated" and 0.3 < model["sbp"]["mae_ratio"] < 1
+
+
+@pytest.mark.slow
+def test_made_up_times_are_refused_in_training_and_export_too(add_model, ward, monkeypatch):
+    from bp_unet.deploy.validation import Sample
+    from bp_unet.training.calibrated_source import CalibratedSource
+    from bp_unet.training.scores import score_windows
+
+    model = add_model("a", sbp=None, kind="calibrated", readings=1)
+    monkeypatch.setattr(ward, "records", ward.records.assign(times_known=False))
+    for use in (
+        lambda: CalibratedSource(ward, kept(ward.windows("train")), model.info),
+        lambda: score_windows(model, ward, ward.windows("val"), 10),
+        lambda: Sample(ward, "val", model.info, 10),
+    ):
+        with pytest.raises(InputError, match="a calibrated network needs real times"):
+            use()

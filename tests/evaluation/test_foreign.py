@@ -11,6 +11,7 @@ from onnx import TensorProto, helper, numpy_helper
 from pytest import approx
 
 from bp_unet.evaluation.api import evaluate
+from bp_unet.evaluation.foreign.onnx_file import _chosen_output
 from bp_unet.evaluation.foreign.wrapped import wrap
 from data_prep.dataset.selection import kept
 from data_prep.errors import InputError
@@ -56,6 +57,7 @@ def test_a_wave_comes_back_whatever_the_rate_window_and_units(mirror, function, 
     [
         constant,
         lambda ppg: tuple(constant(ppg).T),
+        lambda ppg: pd.DataFrame(constant(ppg)[:, ::-1], columns=["DBP", "SBP"]),
         lambda ppg: {"sbp": constant(ppg)[:, :1], "dbp": constant(ppg)[:, 1:]},
     ],
 )
@@ -64,6 +66,15 @@ def test_pressures_alone(ward, function):
     errors = (kept(ward.windows("test"))[NAMES] - [130, 70, 90]).abs().mean()
     assert [metrics["models"]["m"][name]["mae"] for name in NAMES] == approx(errors.tolist(), abs=0.01)
     assert list(metrics["cautions"]) == ["leakage_unchecked"] and metrics["wave_baselines"] == {}
+
+
+@pytest.mark.parametrize("windows", [2, 3])
+@pytest.mark.parametrize("row", [[130, 70], [130, 70, 90]])
+def test_a_list_with_a_row_a_window_is_not_taken_for_columns(row, windows):
+    model = wrap(lambda ppg: [row for _ in ppg])
+    assert (
+        model.engine.backend.pressures(np.ones((windows, 1024)), None).tolist() == [[130, 70, 90]] * windows
+    )
 
 
 @pytest.mark.parametrize(
@@ -90,6 +101,9 @@ def test_a_torch_module_is_run_for_inference(mirror):
         (lambda ppg: constant(ppg) / 7.5, {}, "cannot be mmHg"),
         (lambda ppg: ppg[..., :512], {}, "gives 512 numbers"),
         (lambda ppg: [120, 80], {}, "shape"),
+        (lambda ppg: constant(ppg)[:, ::-1], {}, "70, 130 mmHg, which is not the order"),
+        (lambda ppg: [[130, 90, 70]] * len(ppg), {}, "not the order"),
+        (lambda ppg: dict(zip(("sbp", "map"), constant(ppg).T, strict=True)), {}, "no array"),
         (lambda ppg: "high", {}, "no array"),
         (constant, {"units": "psi"}, "such as 50:200"),
         (constant, {"scaling": "robust"}, "zscore"),
@@ -104,9 +118,15 @@ def test_what_cannot_be_a_model_is_refused(ward, function, options, message):
 
 def test_listed_training_subjects_are_guarded(ward, ward_source):
     assert evaluate(wrap(constant, trained_on=ward_source / "splits.csv"), ward)["cautions"] == {}
-    for listed in (["s0", "s7"], ["ward/s7"]):
+    for listed in (["s0", "s7"], ["ward/s7"], ["S-07"]):
         with pytest.raises(InputError, match=r"1 of the 5 subjects scored \(ward/s7: listed"):
             evaluate(wrap(constant), ward, trained_on=listed)
+
+
+def test_listed_subjects_of_a_table_that_stands_alone():
+    rows = {"subject": ["007", "008"], "sbp": 120, "dbp": 80, "sbp_ref": 125, "dbp_ref": 75}
+    with pytest.raises(InputError, match=r"1 of the 2 subjects scored \(007: .* pass `allow_leakage`"):
+        evaluate(rows, trained_on=pd.Series([7.0, 9.0]))
 
 
 def test_a_copy_of_a_listed_subject_is_caught(ward_source, prepared, tmp_path):
@@ -133,6 +153,20 @@ def test_another_projects_onnx_file(run, mirror, tmp_path, shape):
     path = scaling_graph(tmp_path / "theirs.onnx", shape)
     result = run(path, "--model-fs", 100, "--model-window", 500, "--model-units", "0:200", data=mirror)
     assert result.models["theirs"]["sbp"]["mae"] < 0.3 and "Leakage could not be checked" in result.out
+
+
+@pytest.mark.parametrize(
+    ("widths", "chosen"),
+    [
+        ({"features": 64, "pressures": 2, "wave": 500}, [2] * 500),
+        ({"quality": 1, "DBP": 1, "features": 64, "SBP": 1}, [3, 1]),
+        ({"features": 64, "pressures": 2}, [1, 1]),
+        ({"a": 1, "b": 1}, [0, 1]),
+    ],
+)
+def test_which_outputs_of_an_onnx_file_are_scored(widths, chosen):
+    outputs = {name: np.full((4, width), at) for at, (name, width) in enumerate(widths.items())}
+    assert _chosen_output(outputs, 4, 500).tolist() == [chosen] * 4
 
 
 def test_onnx_options_are_asked_for_or_refused(run, add_model, mirror, tmp_path):
@@ -170,6 +204,21 @@ def test_a_table_on_other_windows_stands_alone_and_still_counts_what_is_absent(w
     assert "may be its best" in metrics["notes"][-1]
     with pytest.raises(InputError, match="not windows of"):
         evaluate(shifted, ward, cuff_every=1)
+
+
+def test_a_table_on_other_windows_earns_nothing_from_training_subjects(ward, tool):
+    tool = tool.assign(start_s=tool.start_s + 3)
+    memorised = tool.assign(subject="s0", sbp=tool.sbp_ref)
+    metrics = evaluate(pd.concat([tool[:10], memorised]), ward)
+    assert sbp_mae(metrics, "model") == approx(1, abs=0.01) and metrics["comparisons"][0]["windows"] == 10
+    assert f"{len(tool)} rows lie outside split test" in " ".join(metrics["notes"])
+    with pytest.raises(InputError, match="no row of a subject in split val"):
+        evaluate(tool, ward, split="val")
+
+
+def test_a_table_with_fresher_readings_than_the_held_one_is_refused(ward, tool):
+    with pytest.raises(InputError, match="are 10 s old on average"):
+        evaluate(tool.assign(calibration_age_s=10), ward, cuff_every=2)
 
 
 @pytest.mark.slow

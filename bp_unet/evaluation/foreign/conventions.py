@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from bp_unet.evaluation.metrics.waves import standardised
+from bp_unet.scoring.errors import is_answered
 from data_prep.errors import InputError
 
 MMHG_PER_KPA = 7.50062
@@ -62,3 +63,17 @@ class Units:
                 )
             self._proven = True
         return mmhg
+
+
+def check_order(pressures: np.ndarray, name: str) -> bool:
+    """Raise unless the columns are SBP, DBP and perhaps MAP. False if there are no numbers to judge by."""
+    answered = pressures[is_answered(pressures)]
+    if not len(answered):
+        return False
+    sbp, dbp, *mean = medians = np.median(answered, axis=0)
+    if not all(dbp <= value <= sbp for value in (sbp, *mean)):
+        raise InputError(
+            f"{name} gives pressures around {', '.join(f'{value:.0f}' for value in medians)} mmHg, which is "
+            "not the order SBP, DBP, MAP. Put them in that order, in a function for `bp_unet.wrap`."
+        )
+    return True

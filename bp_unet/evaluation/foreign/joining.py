@@ -20,11 +20,29 @@ from bp_unet.scoring.errors import is_answered
 from bp_unet.scoring.on_dataset import RecordEstimates
 from data_prep.dataset.reader import Dataset
 from data_prep.dataset.selection import record_codes
+from data_prep.errors import InputError
+from data_prep.text.ids import NameIndex
 
 SAME_START_S = 0.1  # a tool may round its times to a tenth of a second
 LEAST_JOINED_SHARE = 0.5  # of a table's rows. With fewer, it was made on other windows than the data set's
 _OTHER_REFERENCE_MMHG = 1.0  # on average: more than rounding
+_LEAST_AGE_SHARE = 0.8  # of the mean age of the schedule's readings. A tool's own may be a little younger
 _MEDIANS = (TRAINING_MEDIAN, REFERENCE_MEDIAN)
+
+
+def _respelt(names: pd.Series, known: pd.Series, are_files: bool = False) -> pd.Series:
+    """Each name as the data set spells it, where it fits one of the `known`: 7 may be 007."""
+    spellings = known.unique().tolist()
+    index = NameIndex([spelling] for spelling in spellings)
+    found = {name: index.find_file(name) if are_files else index.find(name) for name in names.unique()}
+    return names.map({name: spellings[at[0]] if len(at) == 1 else name for name, at in found.items()})
+
+
+def with_names_of(rows: pd.DataFrame, dataset: Dataset) -> pd.DataFrame:
+    return rows.assign(
+        subject=_respelt(rows["subject"], dataset.subjects["subject"]),
+        record=_respelt(rows["record"], dataset.records["record"], are_files=True),
+    )
 
 
 def _name_codes(rows: pd.DataFrame, windows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
@@ -64,13 +82,14 @@ def _row_of_each_window(rows: pd.DataFrame, windows: pd.DataFrame) -> np.ndarray
     )
     row = np.where(np.isfinite(distance), row, -1)
 
-    # One row for a whole record serves all the windows under its cuff reading. Any other serves one window.
-    whole_record = is_cuff_labelled(windows) & has_record & (not has_time)
+    # Under cuff readings, one row for a whole record or subject serves all its windows. Any other serves one.
+    is_one_each = has_record or len(np.unique(row_code)) == len(rows)
+    serves_all = is_cuff_labelled(windows) & is_one_each & (not has_time)
     if len(axes) == 1:
-        return np.where(whole_record | (np.bincount(window_code)[window_code] == 1), row, -1)
+        return np.where(serves_all | (np.bincount(window_code)[window_code] == 1), row, -1)
     nearest_first = np.argsort(distance, kind="stable")
     is_repeat = pd.Series(row[nearest_first], nearest_first).duplicated().sort_index().to_numpy()
-    return np.where(is_repeat & ~whole_record, -1, row)
+    return np.where(is_repeat & ~serves_all, -1, row)
 
 
 def _shifted(found: np.ndarray, at_reading: np.ndarray, reading: np.ndarray) -> np.ndarray:
@@ -116,10 +135,23 @@ class JoinedTable:
         found[has_reading] = _shifted(found[has_reading], self._pressures(used.index), cuff)
         return found
 
+    def _refuse_fresher_readings(self, windows: pd.DataFrame) -> None:
+        """A tool that had a reading every minute must not be ranked beside one held for an hour."""
+        theirs_s = self.rows["calibration_age_s"].reindex(windows.index).dropna()
+        ours_s = windows.loc[theirs_s.index, "calibration_age_s"]
+        if theirs_s.mean() < _LEAST_AGE_SHARE * ours_s.mean():
+            raise InputError(
+                f"{self.label}: the readings behind {self.name} are {theirs_s.mean():.0f} s old on average, "
+                f"and the other rows' would be {ours_s.mean():.0f} s. Give the --cuff-every that it was "
+                "made with."
+            )
+
     def estimates(self, dataset: Dataset, windows: pd.DataFrame, terms: Terms) -> Iterator[RecordEstimates]:
         own = self.rows.reindex(windows.index)
         pressures = self._pressures(windows.index)
-        if terms.readings is not None and not is_calibrated(self.rows):
+        if terms.readings is not None and is_calibrated(self.rows):
+            self._refuse_fresher_readings(windows)
+        elif terms.readings is not None:
             # Its intervals and probabilities were for the estimates as they stood.
             pressures, own = self._calibrated(windows, terms.readings), own[["reason"]]
         low, high = (own.reindex(columns=ends).to_numpy(dtype=float) for ends in (LOWS, HIGHS))
@@ -157,7 +189,7 @@ def join_table(label: str, table: pd.DataFrame, dataset: Dataset, with_cuff: boo
     on_other_terms = is_calibrated(table) or any(not name.startswith(_MEDIANS) for name in baselines)
     if on_other_terms and not with_cuff:
         return []
-    windows, joined = dataset.windows(), []
+    table, windows, joined = with_names_of(table, dataset), dataset.windows(), []
     for name, rows in table.groupby("model", observed=True, sort=False):
         if name not in (*baselines, *_MEDIANS, *FITTED_BASELINES):  # those are made afresh
             joined.append(_join_model(label, str(name), rows, windows))

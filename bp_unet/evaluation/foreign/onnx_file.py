@@ -49,14 +49,20 @@ def _window_shape(path: Path, shape: list[Any], window_samples: int | None) -> t
     return tuple(1 if size == 1 else samples for size in sizes)
 
 
-def _chosen_output(outputs: dict[str, np.ndarray], batch: int) -> np.ndarray:
-    """Pressures, if there is an output for each: by name, or else in order. Otherwise the first output."""
-    named = [[name for name in outputs if pressure in name.casefold()] for pressure in PRESSURES]
-    singles = all(values.size == batch for values in outputs.values())
-    if not singles:
-        return next(values for values in outputs.values() if values.size > batch)
-    order = [names[0] for names in named if names] if all(named[:2]) else list(outputs)
-    return np.column_stack([outputs[name].ravel() for name in order])
+def _chosen_output(outputs: dict[str, np.ndarray], batch: int, samples: int) -> np.ndarray:
+    """The first wave. Failing that, pressures: by name, or as the first output of 2 or 3, or in order."""
+    widths = {name: values.size // batch for name, values in outputs.items()}
+    if waves := [name for name, width in widths.items() if width == samples]:
+        return outputs[waves[0]]
+    singles = [name for name, width in widths.items() if width == 1]
+    sbp, dbp, mean = ([name for name in singles if pressure in name.casefold()][:1] for pressure in PRESSURES)
+    if sbp and dbp:
+        singles = [*sbp, *dbp, *mean]
+    elif several := [name for name, width in widths.items() if width in (2, 3)]:
+        return outputs[several[0]]
+    if len(singles) < 2:
+        return next(iter(outputs.values()))  # which `wrap` refuses, with its size
+    return np.column_stack([outputs[name].ravel() for name in singles])
 
 
 def load_foreign_onnx(path: Path, settings: ForeignOnnx) -> Predictor:
@@ -76,16 +82,16 @@ def load_foreign_onnx(path: Path, settings: ForeignOnnx) -> Predictor:
 
     def run_batch(ppg: np.ndarray) -> np.ndarray:
         size = fixed_batch or len(ppg)
-        filled = np.resize(ppg, (size, *shape)).astype(
-            _INPUT_TYPES[given.type]
-        )  # a last batch repeats itself
+        # A last batch that is too small repeats itself.
+        filled = np.resize(ppg, (size, *shape)).astype(_INPUT_TYPES[given.type])
         try:
             outputs = session.run(names, {given.name: filled})
         except Exception as error:  # ONNX Runtime's errors share no other base
             raise InputError(
                 f"{path} does not run on {filled.shape}: {error}. Check --model-window."
             ) from error
-        return _chosen_output(dict(zip(names, map(np.asarray, outputs), strict=True)), size)[: len(ppg)]
+        by_name = dict(zip(names, map(np.asarray, outputs), strict=True))
+        return _chosen_output(by_name, size, max(shape)).reshape(size, -1)[: len(ppg)]
 
     def run(ppg: np.ndarray) -> np.ndarray:
         step = fixed_batch or len(ppg)

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from bp_unet.evaluation.comparison import (
-    CAUTIONS,
     FITTED_BASELINES,
     NO_ROW,
     TRAINING_MEDIAN,
@@ -14,7 +13,15 @@ from bp_unet.evaluation.comparison import (
     median_by_cohort,
     unique_name,
 )
-from bp_unet.evaluation.predictions_file import HIGHS, LOWS, NUMBERS, REFERENCES, SAME_REFERENCE_MMHG, TEXT
+from bp_unet.evaluation.predictions_file import (
+    HIGHS,
+    LOWS,
+    NUMBERS,
+    REFERENCES,
+    SAME_REFERENCE_MMHG,
+    TEXT,
+    cautions_in,
+)
 from bp_unet.model_info import PRESSURES
 from bp_unet.scoring.cuff_labels import ARTERIAL
 from data_prep.errors import InputError
@@ -69,9 +76,7 @@ def _answers(name: str, rows: pd.DataFrame, windows: pd.DataFrame, kind: str) ->
         answers.low, answers.high = (own[ends].to_numpy(dtype=float, copy=True) for ends in (LOWS, HIGHS))
     if "p_low" in own and own["p_low"].notna().any():
         answers.p_low = own["p_low"].to_numpy(dtype=float, copy=True)
-    answers.cautions = {
-        word for text in rows["cautions"].unique() for word in text.split() if word in CAUTIONS
-    }
+    answers.cautions = cautions_in(rows)
     if kind == "external":
         answers.cautions.add("leakage_unchecked")
     if repeats := int(((rows["repeat"] > 0) & rows["start_s"].notna()).sum()):

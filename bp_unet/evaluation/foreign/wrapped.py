@@ -7,14 +7,16 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from bp_unet.evaluation.foreign.conventions import Units, input_scaling
+from bp_unet.evaluation.foreign.conventions import Units, check_order, input_scaling
 from bp_unet.evaluation.foreign.training_subjects import Subjects, subject_list
 from bp_unet.inference.backend import Inputs
 from bp_unet.inference.frames import fit_length
 from bp_unet.inference.measuring import BATCH_FRAMES
 from bp_unet.inference.predictor import Predictor
 from bp_unet.model_info import PRESSURES, ModelInfo
+from data_prep.cuff import formula_map
 from data_prep.errors import InputError
 from data_prep.signals.resample import FS, resample
 
@@ -25,17 +27,26 @@ _PROBE_WINDOWS, _PROBE_HZ = 5, 1.2  # neither 2 nor 3 windows, so that a batch c
 _SHAPES = "Return waves as [batch, samples], or SBP and DBP as [batch, 2], with MAP as an optional third."
 
 
-def _as_array(output: Any) -> np.ndarray:
-    """A tensor, a dict or a tuple of SBP and DBP, as one array."""
-    if isinstance(output, Mapping):
-        output = output["abp"] if "abp" in output else [output[name] for name in PRESSURES if name in output]
-    if isinstance(output, tuple | list) and len(output) in (2, 3) and np.ndim(output[0]) > 0:
-        columns = [_as_array(column) for column in output]
-        if all(column.size == len(column) for column in columns):
-            return np.column_stack(columns)
-    if hasattr(output, "detach"):
-        output = output.detach().cpu().float().numpy()
-    return np.asarray(output, dtype=np.float32)
+def _as_array(values: Any) -> np.ndarray:
+    if hasattr(values, "detach"):  # a tensor
+        values = values.detach().cpu().float().numpy()
+    return np.asarray(values, dtype=np.float32)
+
+
+def _is_columns(output: Any) -> bool:
+    """Whether the answer to the probe is SBP, DBP and perhaps MAP, each for all windows."""
+    return isinstance(output, tuple | list) and len(output) in (2, 3) and np.ndim(output[0]) > 0
+
+
+def _rows_of(output: Any, is_columns: bool) -> np.ndarray:
+    """A row a window. Pressures that have names, in a dict or a DataFrame, are taken by them."""
+    if isinstance(output, Mapping | pd.DataFrame):
+        named = {str(name).casefold(): values for name, values in output.items()}
+        if "abp" in named:
+            return _as_array(named["abp"])
+        if "sbp" in named and "dbp" in named:
+            output, is_columns = [named[name] for name in PRESSURES if name in named], True
+    return np.column_stack([_as_array(column) for column in output]) if is_columns else _as_array(output)
 
 
 def _on_arrays(function: Callable[[Any], Any]) -> Callable[[np.ndarray], Any]:
@@ -75,6 +86,8 @@ class WrappedFunction:
         self._function, self._fs, self._samples = _on_arrays(function), fs, samples
         self._scale, self._units = input_scaling(scaling), units
         self.info = ModelInfo(name, window_samples=round(samples * FS / fs))
+        self._is_columns: bool | None = None
+        self._is_in_order = False
         self._width = self._probe()
         self.info.kind = "wave" if self._width == samples else "classic"
 
@@ -92,8 +105,10 @@ class WrappedFunction:
         """[batch, samples] at the project's rate, to the function's own output as [batch, numbers]."""
         given = self._scale(_at_rate(ppg, FS, self._fs, self._samples))
         output = self._function(np.array(given[:, None], np.float32))
+        if self._is_columns is None:  # the probe decides: a later batch of two rows looks like two columns
+            self._is_columns = _is_columns(output)
         try:
-            numbers = _as_array(output)
+            numbers = _rows_of(output, self._is_columns)
         except (TypeError, ValueError) as error:
             raise InputError(f"{self.info.name} returns no array of numbers. {_SHAPES}") from error
         if numbers.shape[:1] != (len(ppg),):
@@ -115,9 +130,10 @@ class WrappedFunction:
         windows = np.concatenate([ppg[:, start : start + window] for start in starts])
         batches = [self._call(windows[at : at + BATCH_FRAMES]) for at in range(0, len(windows), BATCH_FRAMES)]
         found = self._units.in_mmhg(np.concatenate(batches), self.info.name)
+        self._is_in_order = self._is_in_order or check_order(found, self.info.name)
         found = found.reshape(len(starts), len(ppg), -1).mean(axis=0)
         if self._width == 2:
-            found = np.column_stack([found, (found[:, 0] + 2 * found[:, 1]) / 3])
+            found = np.column_stack([found, formula_map(found[:, 0], found[:, 1])])
         return found
 
 
@@ -156,7 +172,7 @@ def wrap(
         units: Of its output: `"mmHg"`, `"kPa"`, or the pressures in mmHg that 0 and 1 stand for.
         trained_on: The ids of its training and validation subjects. Without them, leakage is not checked.
 
-    Example:
+    Examples:
         >>> mine = bp_unet.wrap(network, fs=100, window_samples=500, name="mine", scaling="zscore")
         >>> bp_unet.evaluate([mine, "pretrained"], data="dataset")
     """
