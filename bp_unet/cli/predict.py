@@ -142,19 +142,20 @@ def _from_one(args: argparse.Namespace, options: "PredictOptions", found: "Found
     job = RecordingJob(options, recording, recording.blocks())
     with progress_bar("predicting") as report:
         summary = job.write(args.out, lambda rows: report(rows.columns["end_s"][-1], recording.duration_s))
-    print_summary(summary, args.out)
+    print_summary(summary, found.passed_over, args.out)
 
 
 def _from_several(args: argparse.Namespace, options: "PredictOptions", found: "Found") -> None:
     from bp_unet.cli.predict_output import print_batch
-    from bp_unet.cli.terminal import progress_bar
+    from bp_unet.cli.terminal import progress_bar, warn
     from bp_unet.predict.batch import RESULTS, predict_each
-    from bp_unet.predict.cuff_file import require_record_column
+    from bp_unet.predict.cuff_file import check_record_column
 
     if args.start:
         raise InputError("--start is one recording's first moment, and there are several. Run each alone.")
     for path in filter(None, (args.cuff, args.reference)):
-        require_record_column(path)
+        for note in check_record_column(path, found.records):
+            warn(note)
     with progress_bar("predicting") as report:
         result = predict_each(found, options, read_options(args), args.out, report)
     if len(result.failures) == len(result.table):

@@ -44,7 +44,12 @@ def _warn_of_the_first(texts: Sequence[str], the_rest: str) -> None:
         warn(f"{more} more {the_rest}.")
 
 
-def print_summary(summary: dict[str, Any], out: Path) -> None:
+def _warn_of_other_files(passed_over: Sequence[str]) -> None:
+    _warn_of_the_first([f"passed over {text}" for text in passed_over], "files are no recordings")
+
+
+def print_summary(summary: dict[str, Any], passed_over: Sequence[str], out: Path) -> None:
+    _warn_of_other_files(passed_over)
     _warn_of_the_first(summary["notes"], f"notes are in {out / 'summary.html'}")
     say("{}. {}".format(*headline(summary)))
     if summary["reference"]:
@@ -58,7 +63,7 @@ def print_summary(summary: dict[str, Any], out: Path) -> None:
 
 def print_batch(result: BatchResult, passed_over: Sequence[str], out: Path) -> None:
     table = result.table
-    _warn_of_the_first([f"passed over {text}" for text in passed_over], "files are no recordings")
+    _warn_of_other_files(passed_over)
     _warn_of_the_first(result.notes, f"notes are in {out / RESULTS}")
     _warn_of_the_first(result.failures, f"failures are in {out / RESULTS}")
     if len(good := table[table["ok"]]):

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 import pandas as pd
@@ -14,7 +14,7 @@ from data_prep.atomic import output_lock, refuse_existing
 from data_prep.errors import InputError
 from data_prep.readers import ReadOptions, RecordRef, read_record
 from data_prep.readers.opening import records_at
-from data_prep.text.tables import write_csv
+from data_prep.text.writing import write_csv
 
 RESULTS = "results.csv"
 _COLUMNS = ("recording", "source", "ok", "reason", "sbp", "dbp", "map", "hr", "duration_s", "estimated_s")
@@ -35,11 +35,15 @@ class Found:
 def _folder_names(records: list[tuple[RecordRef, tuple[str, ...]]]) -> list[str]:
     """The record's name where that is unique; else with the folders it is in, and a number if need be."""
     uses = Counter(ref.name.casefold() for ref, _ in records)
-    names, taken = [], {RESULTS}
+    stems = []
     for ref, folders in records:
-        parts = [ref.name] if uses[ref.name.casefold()] == 1 else [*folders, ref.name]
-        name = stem = "/".join(_UNSAFE_IN_A_NAME.sub("_", part) or "_" for part in parts)
-        copy = 1
+        steps = [ref.name] if uses[ref.name.casefold()] == 1 else [*folders, ref.name]
+        stems.append("/".join(_UNSAFE_IN_A_NAME.sub("_", step) or "_" for step in steps))
+    # A folder that holds other records' folders cannot be one record's too.
+    parents = {parent.as_posix().casefold() for stem in stems for parent in PurePosixPath(stem).parents}
+    names, taken = [], {RESULTS, *parents}
+    for stem in stems:
+        name, copy = stem, 1
         while name.casefold() in taken:  # as a file system that ignores case sees them
             copy += 1
             name = f"{stem}_{copy}"
@@ -87,6 +91,13 @@ def _result_row(summary: dict[str, Any]) -> dict[str, Any]:
     }
 
 
+def _would_stop_any_record(error: Exception, ref: RecordRef) -> bool:
+    """A full disk would. A file of the record that cannot be opened would not."""
+    if isinstance(error, OSError):
+        return not (error.filename and Path(error.filename) in (ref.path, *ref.files))
+    return isinstance(error, MemoryError)
+
+
 @dataclass
 class BatchResult:
     table: pd.DataFrame  # as results.csv
@@ -117,9 +128,9 @@ def predict_each(
                 try:
                     recording = read_record(ref, reading, options.roles, options.required_roles)
                     summary = RecordingJob(options, recording, recording.blocks(), name).write(out / name)
-                except (OSError, MemoryError):  # the machine's trouble, which every other record would meet
-                    raise
                 except Exception as error:
+                    if _would_stop_any_record(error, ref):
+                        raise
                     crash = f"{ref.path}: could not be estimated ({type(error).__name__}: {error})"
                     failures.append(str(error) if isinstance(error, InputError) else crash)
                     rows[name]["reason"] = failures[-1]

@@ -1,5 +1,6 @@
 """Cuff readings from a table that a person keeps, or from a monitor's MIMIC numerics."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from datetime import datetime, time
 from pathlib import Path
@@ -9,6 +10,7 @@ import numpy as np
 from bp_unet.inference.cuff import Reading, as_readings
 from bp_unet.model_info import PRESSURES
 from data_prep.errors import InputError
+from data_prep.readers import RecordRef
 from data_prep.readers.cuff_columns import (
     OPTIONAL_HEADINGS,
     PRESSURE_HEADINGS,
@@ -18,7 +20,7 @@ from data_prep.readers.cuff_columns import (
 )
 from data_prep.readers.wfdb.numerics import is_numerics, read_cuff_numerics
 from data_prep.recording import UNKNOWN_DATE, Recording
-from data_prep.text.ids import RECORD_HEADINGS, SUBJECT_HEADINGS
+from data_prep.text.ids import RECORD_HEADINGS, SUBJECT_HEADINGS, ids_of
 from data_prep.text.tables import Table, read_table
 from data_prep.text.times import ClockTimes
 
@@ -57,23 +59,35 @@ def _from_numerics(path: Path, start_time: datetime | None, notes: list[str]) ->
     return [reading for reading in readings if not reading.fault()]
 
 
-def require_record_column(path: Path) -> None:
-    """Raise unless the table says which recording each reading belongs to."""
-    if is_numerics(path) or "record" not in read_table(path, _REQUIRED, _OPTIONAL):
+def _spellings(name: str, path: Path, batch_name: str | None) -> list[str]:
+    """What a table may call a recording."""
+    if batch_name is None or batch_name == name:
+        return [name, path.name, path.as_posix()]
+    return [batch_name, f"{batch_name}{path.suffix}", path.as_posix()]  # its bare name is another's too
+
+
+def check_record_column(path: Path, records: Mapping[str, RecordRef]) -> list[str]:
+    """Raise unless the table says whose each reading is. Gives a note if some are of none of `records`."""
+    if is_numerics(path) or "record" not in (table := read_table(path, _REQUIRED, _OPTIONAL)):
         raise InputError(
             f"{path} does not say which of the recordings its readings belong to. Give it a `record` "
             "column, or run each recording alone."
         )
+    known = {name for folder, ref in records.items() for name in _spellings(ref.name, ref.path, folder)}
+    if strays := [name for name in ids_of(table, "record") if name not in known]:
+        return [
+            f"{path}: {len(strays):,} readings name no recording, such as {strays[0]!r}, and were not used. "
+            f"The recordings have names such as {next(iter(records))!r}."
+        ]
+    return []
 
 
 def _own_rows(table: Table, recording: Recording, batch_name: str | None) -> Table:
     """The rows for this recording. A table that names one record serves a single recording of any name."""
     if "record" not in table or (batch_name is None and len(set(table.text("record"))) == 1):
         return table
-    spellings = [batch_name or recording.name, recording.name, recording.path.name, recording.path.as_posix()]
-    if batch_name not in (None, recording.name):  # its bare name is another recording's too
-        spellings = [batch_name, f"{batch_name}{recording.path.suffix}", recording.path.as_posix()]
-    return replace(table, cells=table.cells[np.isin(table.text("record"), spellings)])
+    spellings = _spellings(recording.name, recording.path, batch_name)
+    return replace(table, cells=table.cells[np.isin(ids_of(table, "record"), spellings)])
 
 
 def _refuse_several_subjects(table: Table) -> None:

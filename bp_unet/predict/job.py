@@ -23,7 +23,8 @@ from bp_unet.predict.trend import build_trend
 from data_prep.atomic import atomic_folder
 from data_prep.errors import InputError
 from data_prep.recording import Block, Recording
-from data_prep.text.tables import write_csv
+from data_prep.text.times import DAY_S
+from data_prep.text.writing import write_csv
 
 
 @dataclass(frozen=True)
@@ -60,9 +61,9 @@ class RecordingJob:
         events: Iterable[Block | Reading],
         batch_name: str | None = None,
     ) -> None:
-        if recording.duration_s > MAX_DAYS * 86_400:
+        if recording.duration_s > MAX_DAYS * DAY_S:
             raise InputError(
-                f"{recording.path} spans {recording.duration_s / 86_400:.0f} days, and the limit is "
+                f"{recording.path} spans {recording.duration_s / DAY_S:.0f} days, and the limit is "
                 f"{MAX_DAYS}. Check its time stamps, or split it."
             )
         if (options.cuff or options.reference) and not recording.times_known:

@@ -9,8 +9,9 @@ import numpy as np
 from bp_unet.pages.render import render
 from bp_unet.predict.episodes import Rules, night_clock
 from bp_unet.predict.summary import duration_text, headline, reference_table
-from bp_unet.predict.time_axis import DAY_S, time_text
+from bp_unet.predict.time_axis import time_text
 from bp_unet.predict.trend import Trend
+from data_prep.text.times import DAY_S
 
 SIZE = 1000  # of the chart's own square, which the page stretches
 _STRIP = 50  # the height of the refused share, along the bottom

@@ -5,10 +5,10 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from data_prep.recording import UNKNOWN_DATE
+from data_prep.text.times import DAY_S
 
 _TICK_STEPS_S = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14_400, 21_600, 43_200)
 _MAX_TICKS = 6
-DAY_S = 86_400
 
 
 def time_text(time_s: float, start_time: datetime | None, duration_s: float) -> str:

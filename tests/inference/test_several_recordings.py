@@ -1,6 +1,13 @@
+import errno
+import shutil
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
+
+from bp_unet.predict import batch
+from data_prep import readers
 
 pytestmark = pytest.mark.slow
 
@@ -51,6 +58,34 @@ def test_readings_go_only_to_the_recording_that_they_name(predict, folder, tmp_p
     assert table.sbp["ann/rest"] == pytest.approx(170, abs=3)
     assert "no reading whose record is bo/rest" in table.notes["bo/rest"]
     assert "readings" not in table.index
+    assert "1 readings name no recording, such as 'rest'" in capsys.readouterr().err
+
+
+def test_a_record_named_as_a_folder_of_others_gets_its_own(predict, folder, tmp_path):
+    shutil.copy(tmp_path / folder / "bo/flat.csv", tmp_path / folder / "bo/ann.csv")
+    assert predict(folder, "--out", "out") == 0
+    assert pd.read_csv("out/results.csv").set_index("recording").reason["ann_2"] == "ppg_flat"
+
+
+def test_a_file_that_fails_while_it_is_read_ends_nothing(predict, folder, monkeypatch):
+    def read_record(ref, *_):
+        def blocks():
+            raise PermissionError(errno.EACCES, "Permission denied", str(ref.path))
+            yield
+
+        recording = readers.read_record(ref, *_)
+        return replace(recording, blocks=blocks) if ref.name == "rest" else recording
+
+    monkeypatch.setattr(batch, "read_record", read_record)
+    assert predict(folder, "--out", "out") == 0
+    reasons = pd.read_csv("out/results.csv").set_index("recording").reason
+    assert "Permission denied" in reasons["ann/rest"] and reasons["flat"] == "ppg_flat"
+
+
+def test_a_folder_of_one_recording_names_its_other_files_too(predict, folder, tmp_path, capsys):
+    (tmp_path / folder / "ann" / "walk.xyz").write_bytes(b"0")
+    assert predict("study/ann", "--out", "out") == 0
+    assert "walk.xyz" in capsys.readouterr().err
 
 
 def test_when_all_fail_so_does_the_command(predict, folder, capsys):
