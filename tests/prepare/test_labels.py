@@ -1,5 +1,7 @@
 """Cuff readings as labels: which PPG each one labels, and what is said of those that label none."""
 
+import shutil
+
 import numpy as np
 import pytest
 
@@ -195,6 +197,21 @@ def test_all_that_does_not_match_is_reported(labelled, clinic, write_ppg, capsys
     ):
         assert printed.out.count(text) == 2, text
     assert "under two ids: rest of clinic/s1 (test) and rest of clinic/s9" in printed.err
+
+
+def test_a_reading_never_labels_another_subjects_record_of_that_name(labelled, clinic):
+    shutil.copy(clinic / "s1/rest.npz", clinic / "s1/night.npz")
+    rows = "s1,rest,120,80", "s2,night,150,90", "s2,rest,130,80"
+    dataset = labelled(clinic, "subject,record,sbp,dbp", *rows)
+    assert sbp_by_record(dataset) == {"s1/rest": 120, "s2/rest": 130}
+    assert "line 3" in dataset.manifest["labels"]["without_record"][0]
+
+
+def test_numbered_folders_need_not_be_the_numbered_subjects(labelled, write_ppg, tmp_path):
+    for seed, name in enumerate(("1/a", "1/b", "2/c")):
+        write_ppg(tmp_path / "days" / f"{name}.npz", seed)
+    dataset = labelled(tmp_path / "days", "subject,record,sbp,dbp", "1,a,120,80", "2,b,150,90", "1,c,130,80")
+    assert sbp_by_record(dataset) == {"1/a": 120, "2/b": 150, "1/c": 130}
 
 
 def test_one_subject_spelt_in_two_ways_is_pointed_out(labelled, clinic, capsys):

@@ -23,6 +23,12 @@ def _ambiguous_record(labels: LabelTable, row: int, namesakes: Sequence[Entry]) 
     )
 
 
+def _may_be_a_namesake(entry: Entry, record: str, listed: set[str]) -> bool:
+    """Whether `record` is a bare name, and `entry` lies in the folder of a subject whom the table lists."""
+    is_bare = loose_id(record) in (loose_id(entry.ref.name), loose_id(entry.file_name))
+    return is_bare and entry.presumed_from == "folder" and loose_id(entry.presumed) in listed
+
+
 def _rows_by_record(labels: LabelTable, entries: Sequence[Entry]) -> dict[int, list[int]]:
     """The rows that name each entry. Where several records share a name, the row's subject decides."""
     by_name = NameIndex(entry.spellings for entry in entries)
@@ -30,12 +36,18 @@ def _rows_by_record(labels: LabelTable, entries: Sequence[Entry]) -> dict[int, l
         [f"{entry.subject()[0]}/{entry.ref.name}", f"{entry.subject()[0]}/{entry.file_name}"]
         for entry in entries
     )
+    named = list(zip(labels.record, labels.subject, strict=True))
+    theirs = [by_subject_and_name.find(f"{subject}/{record}") for record, subject in named]
+    # Folders named 1 and 2 may be days. They are the subjects if most rows agree with them.
+    folders_are_subjects = 2 * sum(map(bool, theirs)) > sum(map(all, named))
+    listed = set(map(loose_id, labels.subject)) if folders_are_subjects else set()
     rows = defaultdict(list)
-    for row, (record, subject) in enumerate(zip(labels.record, labels.subject, strict=True)):
+    for row, (record, subject) in enumerate(named):
         found = by_name.find(record) if record else []
         if subject and found:
-            theirs = by_subject_and_name.find(f"{subject}/{record}")
-            found = theirs if theirs or len(found) > 1 else found
+            # A lone record takes the row's subject, unless it is another's, and this subject's is missing.
+            is_free = len(found) == 1 and not _may_be_a_namesake(entries[found[0]], record, listed)
+            found = theirs[row] or (found if is_free else [])
         if len(found) > 1:
             raise _ambiguous_record(labels, row, [entries[number] for number in found])
         if found:

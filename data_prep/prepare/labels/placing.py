@@ -14,9 +14,8 @@ from data_prep.recording import UNKNOWN_DATE, Recording
 from data_prep.text.ids import loose_id
 from data_prep.text.times import DAY_S, ClockTimes
 
-_SPOT_RECORD_S = (
-    300  # a record this short is one sitting, so its only reading fits it whatever the clock says
-)
+# A record this short is one sitting, so its only reading fits it whatever the clock says.
+_SPOT_RECORD_S = 300
 
 
 @dataclass(frozen=True)
