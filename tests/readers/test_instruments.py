@@ -90,6 +90,21 @@ def test_serial_logs_in_a_file_and_on_standard_input(saved, load, pulse, preambl
     assert "given by name" in find_records(path.parent)[1][0][1]
 
 
+@pytest.mark.parametrize("row", ["12:00:{t:06.3f} -> {}", "IR={}, red=1 200"])
+@pytest.mark.parametrize(("level", "blank"), [(950, " "), (100_000, " "), (100_500, "\u202f")])
+def test_blanks_that_group_thousands_in_a_serial_log(tmp_path, load, pulse, row, level, blank):
+    counts = (level + 150 * pulse(T)).astype(int)
+    lines = [row.format(f"{count:,}".replace(",", blank), t=t) for t, count in zip(T, counts, strict=True)]
+    (tmp_path / "a.log").write_text("\n".join(lines), encoding="utf-8")
+    np.testing.assert_array_equal(load(tmp_path / "a.log", fs=100, ppg_polarity="upright")[1]["ppg"], counts)
+
+
+def test_blanks_between_columns_stay_so_and_a_line_of_another_width_is_missing():
+    layout = serial_layout(["12:00:00.000 -> 905 995"] * 20 + ["12:00:00.000 -> 905"], lambda label: False)
+    assert layout.cells("12:00:01.000 -> 906 996")[1:] == ["906", "996"]
+    assert layout.cells("12:00:01.000 -> 996")[1:] == ["nan", "nan"]
+
+
 def test_a_garbled_line_keeps_its_place_and_a_message_takes_none(saved, load):
     path = saved("", "IR={ppg:.4f}")
     lines = path.read_text().split("\n")

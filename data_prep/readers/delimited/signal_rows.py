@@ -107,7 +107,8 @@ def read(request: Request, separator: str) -> Recording:
     subject = _ppgbp_subject(request) if labels == [""] else None
     if subject:
         labels, fs = ["PPG"], request.options.fs or _PPGBP_FS
-        request.note(f"by its name it is of the PPG-BP set, and was read at {fs:g} Hz")
+        if request.options.fs is None:
+            request.note(f"by its name it is of the PPG-BP set, and was read at {fs:g} Hz")
     names = distinct_names(labels)
     chosen = choose_channels(request, names, lone_is_ppg=True)
     signals = {role: rows[index][1] for role, index in chosen.items()}
