@@ -19,7 +19,7 @@ from bp_unet.evaluation.comparison import Answers, Comparison, Evaluation, media
 from bp_unet.evaluation.metrics.summary import summarise
 from bp_unet.evaluation.metrics.waves import WaveScores
 from bp_unet.evaluation.outputs import write_outputs
-from data_prep.text.tables import write_csv
+from data_prep.text.writing import write_csv
 
 WINDOWS, BATCH = 1_000_000, 2000
 SUBJECTS = int(sys.argv[1]) if len(sys.argv) > 1 else 20_000

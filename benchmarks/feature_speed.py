@@ -14,7 +14,7 @@ os.environ["OMP_NUM_THREADS"] = "1"
 from bp_unet.classic.recording_features import recording_features
 from data_prep.readers import open_recording
 from data_prep.simulate import simulate_record, write_segment
-from data_prep.text.tables import write_csv
+from data_prep.text.writing import write_csv
 
 DURATION_S = 7200
 TARGET = 1000

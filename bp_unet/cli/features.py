@@ -23,7 +23,7 @@ def run(args: argparse.Namespace) -> None:
     from data_prep.atomic import claimed
     from data_prep.errors import InputError
     from data_prep.readers import open_recording
-    from data_prep.text.tables import write_csv
+    from data_prep.text.writing import write_csv
 
     recording = open_recording(args.recording, read_options(args), roles=("ppg", "ecg"))
     if args.out.exists() and any(

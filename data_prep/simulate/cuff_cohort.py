@@ -10,7 +10,7 @@ from scipy import signal
 from data_prep.simulate.cohort import write_segment
 from data_prep.simulate.person import draw_person
 from data_prep.simulate.record import simulate_record
-from data_prep.text.tables import write_csv
+from data_prep.text.writing import write_csv
 
 FS = 64.0
 RECORDINGS, DURATION_S = 2, 10.0  # of each person

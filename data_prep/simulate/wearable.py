@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from data_prep.simulate.record import simulate_record
-from data_prep.text.tables import write_csv
+from data_prep.text.writing import write_csv
 
 FS = 64.0
 DURATION_S = 1200.0

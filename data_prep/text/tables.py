@@ -28,9 +28,7 @@ from data_prep.text.times import (
     unit_seconds,
     unix_unit_seconds,
 )
-from data_prep.text.writing import FORMULA_START, write_csv
-
-__all__ = ["Table", "read_table", "write_csv"]
+from data_prep.text.writing import FORMULA_START
 
 MAX_TABLE_BYTES = 2**30
 _BATCH_ROWS = 256  # few enough to be freed before the garbage collector looks at them

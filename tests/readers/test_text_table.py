@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 
 from data_prep.errors import InputError
 from data_prep.prepare.split_table import read_splits, read_subjects
-from data_prep.text.tables import read_table, write_csv
+from data_prep.text.tables import read_table
+from data_prep.text.writing import write_csv
 
 SPLITS = "subject,split\nJosé,train\n007,val\nNA,test\n"
 

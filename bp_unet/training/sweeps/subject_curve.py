@@ -16,7 +16,7 @@ from bp_unet.training import run_folder
 from bp_unet.training.sweeps.ranking import varied_settings
 from bp_unet.training.sweeps.trial import trial_folders
 from data_prep.atomic import atomic_file
-from data_prep.text.tables import write_csv
+from data_prep.text.writing import write_csv
 
 CURVE_TABLE, CURVE_PLOT = "subjects.csv", "subjects.png"
 _ERRORS = ["score", *(f"{prefix}{name}_mae" for prefix in ("", "naive_") for name in PRESSURES)]

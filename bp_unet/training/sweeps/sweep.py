@@ -21,7 +21,7 @@ from bp_unet.training.sweeps.subject_curve import CURVE_PLOT, CURVE_TABLE, write
 from bp_unet.training.sweeps.trial import TRIAL, run_trial, trial_folders
 from data_prep.dataset.reader import Dataset
 from data_prep.errors import InputError
-from data_prep.text.tables import write_csv
+from data_prep.text.writing import write_csv
 
 _SWEEP_SETTINGS = "multirun.yaml"  # written by Hydra's sweepers
 
