@@ -58,7 +58,8 @@ def _is_within(path: Path, places: Sequence[Path]) -> bool:
 
 def find_recordings(arguments: Sequence[Path], not_recordings: Sequence[Path]) -> Found:
     """Each record once. `not_recordings` are the tables and the output folder, which may lie among them."""
-    found, records = Found(), {}
+    found = Found()
+    records: dict[tuple[Path, int | None], tuple[RecordRef, tuple[str, ...]]] = {}
     for argument in arguments:
         try:
             refs, skipped = records_at(argument)
