@@ -84,13 +84,26 @@ def _marks_to_keep(available: np.ndarray, budget: int) -> np.ndarray:
     return np.minimum(1 + spare, _MAX_MARKS_PER_RECORD)
 
 
+def _apart_first(marks: np.ndarray) -> np.ndarray:
+    """A record's `marks`, still sturdiest first, but with those that overlap a sturdier one moved to the end.
+
+    Overlapping marks share their weakest value, and so their fragility. Were they all stored, a record's few
+    marks could come from the same ten seconds, and a copy of any other part would pass.
+    """
+    fragility = marks >> np.uint64(HASH_BITS)
+    overlaps = np.zeros(len(marks), dtype=bool)
+    overlaps[1:] = fragility[1:] == fragility[:-1]
+    return np.concatenate([marks[~overlaps], marks[overlaps]])
+
+
 def _sturdiest_marks(dataset: "Dataset", windows: pd.DataFrame) -> set[int]:
     """The hashes to store for the records of `windows`. A record's marks come sturdiest first."""
     records = windows[["identity", "record"]].drop_duplicates()
     marks = [dataset.fingerprints(identity, record) for identity, record in records.itertuples(index=False)]
     budget = max(_LEAST_MARKS, _MARKS_PER_SUBJECT * records["identity"].nunique())
     counts = _marks_to_keep(np.array([len(record) for record in marks]), budget)
-    return {int(h) for record, count in zip(marks, counts, strict=True) for h in hashes_of(record[:count])}
+    kept = [_apart_first(record)[:count] for record, count in zip(marks, counts, strict=True)]
+    return {int(h) for record in kept for h in hashes_of(record)}
 
 
 def describe_training(
