@@ -52,7 +52,8 @@ def tree_arrays(fitted: Sequence[DecisionTreeRegressor]) -> dict[str, np.ndarray
             np.int32
         ),
         "feature": np.maximum(joined("feature"), 0).astype(np.int32),
-        "threshold": joined("threshold"),
+        # scikit-learn 1.6 can leave a threshold of NaN, which no value is below.
+        "threshold": np.where(np.isnan(joined("threshold")), -np.inf, joined("threshold")),
         "missing_left": joined("missing_go_to_left").astype(bool),
         "value": joined("value")[:, 0, 0].astype(np.float32),
     }

@@ -1,11 +1,18 @@
 """Tables, messages and progress bars. Users' text is printed as text, never as markup."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 from rich import box
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+from rich.progress import (
+    BarColumn,
+    Progress,
+    ProgressColumn,
+    TaskProgressColumn,
+    TextColumn,
+    TimeRemainingColumn,
+)
 from rich.table import Table
 
 
@@ -36,10 +43,19 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[objec
 
 
 @contextmanager
-def progress_bar(label: str) -> Iterator[Callable[[float, float], None]]:
-    """Yield `report(done, total)`, which moves a bar on standard error if that is a terminal."""
+def shown_progress(*columns: ProgressColumn) -> Iterator[Progress]:
+    """A bar on standard error if that is a terminal, and nothing otherwise."""
     console = _console(stderr=True)
+    bar = Progress(*columns, console=console, transient=True)
+    # Not `disable=`, with which older versions of rich still print an empty line.
+    with bar if console.is_terminal else nullcontext():
+        yield bar
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float, float], None]]:
+    """Yield `report(done, total)`, which moves the bar."""
     columns = (TextColumn(label, markup=False), BarColumn(), TaskProgressColumn(), TimeRemainingColumn())
-    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+    with shown_progress(*columns) as bar:
         task = bar.add_task(label, total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)
