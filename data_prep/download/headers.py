@@ -9,7 +9,7 @@ from data_prep.download.client import Client
 from data_prep.download.memory import Memory
 from data_prep.download.tally import Problems
 from data_prep.errors import InputError
-from data_prep.readers.channels import candidates
+from data_prep.readers.channel_names import candidates
 from data_prep.readers.wfdb.header import GAP, Header, parse_header
 
 _BYTES_AS_TEXT = "latin-1"  # maps every byte to a character and back

@@ -4,11 +4,9 @@ from collections.abc import Sequence
 
 from data_prep.errors import InputError
 from data_prep.readers.acceleration import axis_of, choose_axes
-from data_prep.readers.channel_names import candidates, distinct_names, listed, namesakes, role_of
+from data_prep.readers.channel_names import candidates, listed, namesakes, role_of
 from data_prep.readers.field_names import looks_descriptive, note_unread
 from data_prep.readers.request import Request
-
-__all__ = ["candidates", "choose_channels", "distinct_names", "missing_channel", "role_of"]
 
 
 def missing_channel(request: Request, role: str, names: Sequence[str]) -> InputError:

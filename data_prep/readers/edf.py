@@ -9,7 +9,8 @@ import edfio
 import numpy as np
 
 from data_prep.errors import InputError
-from data_prep.readers.channels import choose_channels, distinct_names
+from data_prep.readers.channel_names import distinct_names
+from data_prep.readers.channels import choose_channels
 from data_prep.readers.in_memory import RawBlock, recording_from_blocks, refuse_oversize
 from data_prep.readers.rates import at_rate, common_rate
 from data_prep.readers.request import Request

@@ -6,7 +6,8 @@ import numpy as np
 
 from data_prep.readers.acceleration import axis_of
 from data_prep.readers.array_store import ArrayStore
-from data_prep.readers.channels import choose_channels, distinct_names, role_of
+from data_prep.readers.channel_names import distinct_names, role_of
+from data_prep.readers.channels import choose_channels
 from data_prep.readers.columns import recording_from_columns
 from data_prep.readers.field_names import note_unread
 from data_prep.readers.in_memory import recording_from_segments, refuse_oversize

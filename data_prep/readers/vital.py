@@ -12,7 +12,8 @@ import numpy as np
 
 from data_prep.errors import InputError
 from data_prep.readers.acceleration import axis_of
-from data_prep.readers.channels import candidates, choose_channels, distinct_names
+from data_prep.readers.channel_names import candidates, distinct_names
+from data_prep.readers.channels import choose_channels
 from data_prep.readers.field_names import note_unread
 from data_prep.readers.in_memory import RawBlock, recording_from_blocks, refuse_oversize
 from data_prep.readers.rates import at_rate, common_rate

@@ -7,7 +7,7 @@ from itertools import islice
 
 import pandas as pd
 
-from data_prep.readers.channels import role_of
+from data_prep.readers.channel_names import role_of
 from data_prep.readers.request import Request
 from data_prep.readers.time_column import is_time_name
 from data_prep.text.header import (

@@ -8,7 +8,7 @@ from datetime import datetime, timedelta
 import pandas as pd
 
 from data_prep.errors import InputError
-from data_prep.readers.channels import candidates, role_of
+from data_prep.readers.channel_names import candidates, role_of
 from data_prep.readers.delimited.head import Head, head_from_rows
 from data_prep.readers.request import Request
 from data_prep.text.header import (

@@ -3,7 +3,8 @@
 import math
 import re
 
-from data_prep.readers.channels import candidates, choose_channels, distinct_names, role_of
+from data_prep.readers.channel_names import candidates, distinct_names, role_of
+from data_prep.readers.channels import choose_channels
 from data_prep.readers.request import Request
 from data_prep.text.header import ONE_COLUMN, separator_of_samples
 from data_prep.text.layout import SEPARATORS, SPACES

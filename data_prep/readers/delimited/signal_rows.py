@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from data_prep.readers.channels import choose_channels, distinct_names, role_of
+from data_prep.readers.channel_names import distinct_names, role_of
+from data_prep.readers.channels import choose_channels
 from data_prep.readers.columns import recording_from_columns
 from data_prep.readers.delimited.body import text_to_samples
 from data_prep.readers.field_names import note_unread

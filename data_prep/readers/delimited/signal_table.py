@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from data_prep.readers.channels import choose_channels, distinct_names
+from data_prep.readers.channel_names import distinct_names
+from data_prep.readers.channels import choose_channels
 from data_prep.readers.columns import recording_from_columns
 from data_prep.readers.delimited import empatica, polar, signal_rows
 from data_prep.readers.delimited.body import read_body, read_texts

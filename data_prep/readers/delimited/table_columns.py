@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from data_prep.readers.acceleration import axis_of
-from data_prep.readers.channels import distinct_names, role_of
+from data_prep.readers.channel_names import distinct_names, role_of
 from data_prep.readers.delimited.head import Head
 from data_prep.readers.field_names import looks_descriptive, meaning
 from data_prep.readers.request import ReadOptions

@@ -8,7 +8,8 @@ import numpy as np
 
 from data_prep.errors import InputError
 from data_prep.readers.acceleration import AXES, g_factor
-from data_prep.readers.channels import candidates, choose_channels, distinct_names, missing_channel
+from data_prep.readers.channel_names import candidates, distinct_names
+from data_prep.readers.channels import choose_channels, missing_channel
 from data_prep.readers.request import Request
 from data_prep.readers.units import mmhg_factor
 from data_prep.readers.wfdb.header import GAP, Header, read_header
