@@ -1,5 +1,6 @@
 """Several recordings: a folder of results for each, and one table over all of them."""
 
+import os
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -17,8 +18,10 @@ from data_prep.readers.opening import records_at
 from data_prep.text.writing import write_csv
 
 RESULTS = "results.csv"
-_COLUMNS = ("recording", "source", "ok", "reason", "sbp", "dbp", "map", "hr", "duration_s", "estimated_s")
-_MORE_COLUMNS = ("calibration", "low_episodes", "high_episodes", "simulated_model", "notes", "cautions")
+_COLUMNS = (
+    *("recording", "source", "ok", "reason", "sbp", "dbp", "map", "hr", "duration_s", "estimated_s"),
+    *("calibration", "low_episodes", "high_episodes", "simulated_model", "notes", "cautions", "subject"),
+)
 _NOT_REACHED = "not reached: the command was stopped"
 _UNSAFE_IN_A_NAME = re.compile(r'[\\/:*?"<>|\x00-\x1f\ud800-\udfff]|^\.+$')
 
@@ -99,6 +102,12 @@ def _would_stop_any_record(error: Exception, ref: RecordRef) -> bool:
     return isinstance(error, MemoryError)
 
 
+def _failure(error: Exception, ref: RecordRef, folder: Path) -> str:
+    crash = f"{ref.path}: could not be estimated ({type(error).__name__}: {error})."
+    stale = f" {folder} still holds an earlier run's results." if os.path.exists(folder) else ""
+    return (str(error) if isinstance(error, InputError) else crash) + stale
+
+
 @dataclass
 class BatchResult:
     table: pd.DataFrame  # as results.csv
@@ -132,16 +141,15 @@ def predict_each(
                 except Exception as error:
                     if _would_stop_any_record(error, ref):
                         raise
-                    crash = f"{ref.path}: could not be estimated ({type(error).__name__}: {error})"
-                    failures.append(str(error) if isinstance(error, InputError) else crash)
+                    failures.append(_failure(error, ref, out / name))
                     rows[name]["reason"] = failures[-1]
                 else:
-                    rows[name] |= _result_row(summary)
+                    rows[name] |= {**_result_row(summary), "subject": recording.subject}
                     notes += summary["notes"]
                     cautions += summary["cautions"]
                 report(done, len(rows))
         finally:
-            table = pd.DataFrame([*rows.values(), *absent], columns=[*_COLUMNS, *_MORE_COLUMNS])
+            table = pd.DataFrame([*rows.values(), *absent], columns=_COLUMNS)
             table = table.astype({"source": str, "low_episodes": "Int64", "high_episodes": "Int64"})
             write_csv(table, out / RESULTS)
     return BatchResult(table, failures, list(dict.fromkeys(notes)), list(dict.fromkeys(cautions)))

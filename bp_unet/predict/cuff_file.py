@@ -1,11 +1,12 @@
 """Cuff readings from a table that a person keeps, or from a monitor's MIMIC numerics."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime, time
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from bp_unet.inference.cuff import Reading, as_readings
 from bp_unet.model_info import PRESSURES
@@ -66,6 +67,19 @@ def _spellings(name: str, path: Path, batch_name: str | None) -> list[str]:
     return [batch_name, f"{batch_name}{path.suffix}", path.as_posix()]  # its bare name is another's too
 
 
+def _has_subjects(table: Table) -> bool:
+    return "subject" in table and table.headings["subject"].casefold() != "id"  # which may number the rows
+
+
+def _names_any(table: Table, spellings: Sequence[str]) -> np.ndarray:
+    """Which rows name one of `spellings`, by their record or as subject/record."""
+    records = pd.Series(ids_of(table, "record"))
+    named = records.isin(spellings)
+    if _has_subjects(table):
+        named |= (pd.Series(ids_of(table, "subject", allow_empty=True)) + "/" + records).isin(spellings)
+    return named.to_numpy()
+
+
 def check_record_column(path: Path, records: Mapping[str, RecordRef]) -> list[str]:
     """Raise unless the table says whose each reading is. Gives a note if some are of none of `records`."""
     if is_numerics(path) or "record" not in (table := read_table(path, _REQUIRED, _OPTIONAL)):
@@ -73,8 +87,8 @@ def check_record_column(path: Path, records: Mapping[str, RecordRef]) -> list[st
             f"{path} does not say which of the recordings its readings belong to. Give it a `record` "
             "column, or run each recording alone."
         )
-    known = {name for folder, ref in records.items() for name in _spellings(ref.name, ref.path, folder)}
-    if strays := [name for name in ids_of(table, "record") if name not in known]:
+    known = [name for folder, ref in records.items() for name in _spellings(ref.name, ref.path, folder)]
+    if strays := table.cells["record"][~_names_any(table, known)].tolist():
         return [
             f"{path}: {len(strays):,} readings name no recording, such as {strays[0]!r}, and were not used. "
             f"The recordings have names such as {next(iter(records))!r}."
@@ -87,17 +101,23 @@ def _own_rows(table: Table, recording: Recording, batch_name: str | None) -> Tab
     if "record" not in table or (batch_name is None and len(set(table.text("record"))) == 1):
         return table
     spellings = _spellings(recording.name, recording.path, batch_name)
-    return replace(table, cells=table.cells[np.isin(ids_of(table, "record"), spellings)])
+    return replace(table, cells=table.cells[_names_any(table, spellings)])
 
 
-def _refuse_several_subjects(table: Table) -> None:
-    if "subject" not in table or table.headings["subject"].casefold() == "id":  # which may number the rows
-        return
-    if len(subjects := sorted(set(table.cells["subject"]) - {""})) > 1:
+def _own_subjects_rows(table: Table, recording: Recording) -> Table:
+    """Of several subjects' rows, those of the subject that the file states, or whose folder it is in."""
+    subjects = sorted(set(table.cells["subject"]) - {""}) if _has_subjects(table) else []
+    if len(subjects) < 2:
+        return table
+    own = recording.subject or recording.path.resolve().parent.name
+    # Without a record, a time in seconds could be in any of the subject's recordings.
+    if "record" not in table or own not in subjects:
         raise InputError(
             f"{table.path} holds readings of {len(subjects)} subjects, such as {subjects[0]} and "
-            f"{subjects[1]}. Keep one subject's rows, or add a `record` column that names each recording."
+            f"{subjects[1]}. Keep one subject's rows, or give each recording a name of its own in a "
+            "`record` column."
         )
+    return replace(table, cells=table.cells[table.cells["subject"] == own])
 
 
 def read_readings(
@@ -116,7 +136,7 @@ def read_readings(
     table = _own_rows(read_table(path, _REQUIRED, _OPTIONAL), recording, batch_name)
     if table.unused:
         notes.append(f"{path}: columns not used: {', '.join(table.unused)}.")
-    _refuse_several_subjects(table)
+    table = _own_subjects_rows(table, recording)
     if len(table):
         return as_readings(_from_table(table, recording.start_time))
     absent = f"{path} has no reading whose record is {batch_name or recording.name}."

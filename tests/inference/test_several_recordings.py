@@ -91,3 +91,22 @@ def test_a_folder_of_one_recording_names_its_other_files_too(predict, folder, tm
 def test_when_all_fail_so_does_the_command(predict, folder, capsys):
     assert predict("study/bo/broken.npz", "absent.csv", "--out", "out") == 2
     assert "failed too" in capsys.readouterr().err
+
+
+def test_a_subject_column_tells_namesakes_apart(predict, folder, tmp_path):
+    (tmp_path / "both.csv").write_text("subject,record,time_s,sbp,dbp\nann,rest,5,170,100\nbo,rest,5,95,55\n")
+    assert predict(folder, "--cuff", "both.csv", "--out", "out") == 0
+    sbp = pd.read_csv("out/results.csv").set_index("recording").sbp
+    assert sbp[["ann/rest", "bo/rest"]].tolist() == pytest.approx([170, 95], abs=3)
+    assert predict("study/bo/rest.csv", "--cuff", "both.csv", "--out", "alone") == 0
+    assert pd.read_csv("alone/pressure.csv").sbp.median() == pytest.approx(95, abs=3)
+
+
+def test_rows_keep_their_subject_and_own_up_to_earlier_results(predict, tmp_path):
+    for name in ("a", "b"):
+        np.savez(tmp_path / f"{name}.npz", ppg=predict.ppg[:600], subject=name.upper())
+    assert predict("a.npz", "b.npz", "--out", "out") == 0
+    assert pd.read_csv("out/results.csv").subject.tolist() == ["A", "B"]
+    (tmp_path / "b.npz").write_bytes(b"PK")
+    assert predict("a.npz", "b.npz", "--out", "out", "--overwrite") == 0
+    assert "earlier run's results" in pd.read_csv("out/results.csv").reason[1]
