@@ -34,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from bp_unet.cli.download_output import print_outcome, shown_progress
+    from bp_unet.cli.download_output import download_progress, print_outcome
     from data_prep.download.mimic import download
     from data_prep.download.order import PHYSIONET, Order
 
@@ -52,6 +52,6 @@ def run(args: argparse.Namespace) -> None:
         connections=args.connections,
         dry_run=args.dry_run,
     )
-    with shown_progress("reading headers" if order.dry_run else "downloading") as report:
+    with download_progress("reading headers" if order.dry_run else "downloading") as report:
         done = download(order, report)
     print_outcome(order, done)

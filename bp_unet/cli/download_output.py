@@ -6,10 +6,9 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
+from rich.progress import BarColumn, TaskProgressColumn, TextColumn
 
-from bp_unet.cli.terminal import say, warn
+from bp_unet.cli.terminal import say, shown_progress, warn
 from data_prep.download.mimic import Downloaded, Report
 from data_prep.download.order import Order
 from data_prep.download.tally import DownloadProgress
@@ -41,19 +40,18 @@ def _status(progress: DownloadProgress) -> str:
 
 
 @contextmanager
-def shown_progress(label: str) -> Iterator[Report]:
+def download_progress(label: str) -> Iterator[Report]:
     """A bar with the expected time on a terminal, and otherwise a line now and then."""
-    console = Console(stderr=True, highlight=False)
     columns = (TextColumn(label), BarColumn(), TaskProgressColumn(), TextColumn("{task.description}"))
     logged_at = time.monotonic()
-    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+    with shown_progress(*columns) as bar:
         task = bar.add_task("", total=1)
 
         def report(progress: DownloadProgress) -> None:
             nonlocal logged_at
             bar.update(task, completed=progress.share, description=_status(progress))
-            if not console.is_terminal and time.monotonic() - logged_at >= LOG_EVERY_S:
-                console.print(f"{label}: {_status(progress)}")
+            if not bar.console.is_terminal and time.monotonic() - logged_at >= LOG_EVERY_S:
+                bar.console.print(f"{label}: {_status(progress)}")
                 logged_at = time.monotonic()
 
         yield report

@@ -90,6 +90,6 @@ def test_time_left_counts_only_what_this_run_fetched():
 
 def test_a_log_gets_the_expected_time_too(monkeypatch, capsys):
     monkeypatch.setattr(download_output, "LOG_EVERY_S", 0)
-    with download_output.shown_progress("downloading") as report:
+    with download_output.download_progress("downloading") as report:
         report(DownloadProgress(212, 1000, 0.22, 4210))
     assert "downloading: 212 of 1,000 subjects, about 1 h 10 min left" in capsys.readouterr().err
