@@ -40,10 +40,8 @@ def _augmentation(settings: Config, fs: float) -> Augmentation:
     built = parts.build("augment", settings)
     if isinstance(built, Augmentation):
         return built
-    wrapped, pulses = (
-        _UsersAugmentation(change=built),
-        np.sin(np.arange(2048, dtype=np.float32)).reshape(2, 1, -1),
-    )
+    wrapped = _UsersAugmentation(change=built)
+    pulses = np.sin(np.arange(2048, dtype=np.float32)).reshape(2, 1, -1)
     try:
         shape = wrapped.sensor(pulses, fs, np.random.default_rng(0)).shape
         if shape != pulses.shape:

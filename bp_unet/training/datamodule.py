@@ -44,10 +44,13 @@ class WaveData(pl.LightningDataModule):
         super().__init__()
         if _job is None:
             config = settings_for("WaveData", settings)
-            _job = new_job(config | {"data": config["data"] | {"path": os.fspath(path)}}, Dataset(path))
+            config["data"]["path"] = os.fspath(path)
+            _job = new_job(config, Dataset(path))
         self.job = _job
         self._served: ModelInfo | None = None  # the model that the batches are cut for
+        self._is_recorded = False  # whether that model's description holds these subjects
         self._first_epoch = 0
+        self._passes = 0  # over the training batches, where no Trainer counts the epochs
 
     @classmethod
     def of_job(cls, job: Job) -> Self:
@@ -79,14 +82,16 @@ class WaveData(pl.LightningDataModule):
         if learning:
             require_person_inputs(self.job.dataset, self.job.parts.train, info.person)
             module.info = info
+        self._is_recorded = learning
 
     def setup(self, stage: str = "fit") -> None:
         self._first_epoch = 0
         module = self.trainer.lightning_module if self.trainer else None
-        if not isinstance(info := getattr(module, "info", None), ModelInfo):
+        info, learning = getattr(module, "info", None), stage == "fit"
+        if not isinstance(info, ModelInfo):  # it is no WaveModule
             self._cut_for(self.job.describe())
-        elif info is not self._served:
-            self.serve(module, learning=stage == "fit")
+        elif info is not self._served or (learning and not self._is_recorded):
+            self.serve(module, learning)
 
     def state_dict(self) -> dict[str, Any]:
         # On resuming, Lightning starts the loader before it restores its own count of epochs.
@@ -97,7 +102,11 @@ class WaveData(pl.LightningDataModule):
         self._first_epoch = state_dict["first_epoch"]
 
     def _epoch(self) -> int:
-        return max(self.trainer.current_epoch if self.trainer else 0, self._first_epoch)
+        """The epoch whose batches are about to be drawn."""
+        if self.trainer is not None and self.trainer.state.status == "running":
+            return max(self.trainer.current_epoch, self._first_epoch)
+        self._passes += 1
+        return self._passes - 1
 
     def _rank_and_ranks(self) -> tuple[int, int]:
         return (self.trainer.global_rank, self.trainer.world_size) if self.trainer else (0, 1)

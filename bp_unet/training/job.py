@@ -3,14 +3,13 @@
 import hashlib
 import json
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from bp_unet.model_info import ModelInfo
 from bp_unet.models.wave_network import WaveNetwork
-from bp_unet.provenance import describe_training
+from bp_unet.provenance import describe_training, is_intact, seen_subjects
 from bp_unet.scoring.cuff_labels import is_cuff_labelled
 from bp_unet.training import messages
 from bp_unet.training.partition import Partition, partition
@@ -28,9 +27,8 @@ def digest(value: Any) -> str:
 
 def _fold_group(config: Config) -> str:
     """The same for every fold of one cross-validation, so that `evaluate` can pool them."""
-    as_in_1_0 = flatten(
-        ADDED_SINCE_1_0
-    ).items()  # left out, so that folds begun under that release still match
+    # Later settings at their neutral values are left out, so that folds begun under release 1.0 still match.
+    as_in_1_0 = flatten(ADDED_SINCE_1_0).items()
     ignored = (*FREE_TO_CHANGE, "data.fold")
     settings = [item for item in flatten(config).items() if item not in as_in_1_0]
     return digest({key: value for key, value in settings if not is_under(key, ignored)})
@@ -46,7 +44,9 @@ def _learnt_from(train: pd.DataFrame, sensor: str | None) -> dict[str, Any]:
 
 def _learnt_from_strangers(info: ModelInfo) -> bool:
     """Whether it, or an ancestor, was fitted on a user's own batches, whose subjects nobody recorded."""
-    return info.provenance.get("partial", False) if info.provenance else "steps" in info.training
+    if info.provenance:
+        return info.provenance.get("partial", False)
+    return "steps" in info.training  # a new network has no provenance either, but has taken no step
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,6 @@ class Job:
     config: Config
     dataset: Dataset
     parts: Partition
-    folder: Path | None = None  # None under a user's own Trainer
 
     def describe(self, parent: ModelInfo | None = None) -> ModelInfo:
         """`parent` is the model that this one starts from. Its subjects count as seen too."""
@@ -77,15 +76,26 @@ class Job:
             learnt_from=_learnt_from(parts.train, config["data"]["sensor"]),
         )
 
+    def warn_of_subjects_seen(self, parent: ModelInfo, scored: pd.DataFrame) -> None:
+        """Keeping the windows `scored` out of this run cannot make `parent` forget their subjects."""
+        if not is_intact(parent.provenance):
+            return
+        identities = scored["identity"].unique()
+        if seen := seen_subjects(parent.provenance, self.dataset, identities):
+            messages.warn(
+                f"the parent model was trained or validated on {len(seen)} of the {len(identities)} subjects "
+                "scored, so this run's score and intervals may flatter it. Evaluate it on other subjects."
+            )
 
-def new_job(config: Config, dataset: Dataset, folder: Path | None = None) -> Job:
+
+def new_job(config: Config, dataset: Dataset) -> Job:
     """Check the data set's files, and divide its windows."""
     dataset.verify()
     data = config["data"]
     parts = partition(dataset, data, need_val=not config["recipe"])
     for note in parts.notes:
         messages.warn(note)
-    return Job(config, dataset, with_subject_share(parts, data["subject_share"], config["seed"]), folder)
+    return Job(config, dataset, with_subject_share(parts, data["subject_share"], config["seed"]))
 
 
 def with_network(info: ModelInfo, network: WaveNetwork, model_config: Config) -> ModelInfo:

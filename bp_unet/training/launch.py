@@ -12,6 +12,7 @@ from bp_unet.training.outcome import Run
 from bp_unet.training.settings.application import Application, hydra_job
 from bp_unet.training.settings.errors import hydra_errors
 from bp_unet.training.settings.overrides import key_of, keys_of, swept_keys, typed_overrides
+from bp_unet.training.settings.rules import OUTPUT_PATH_KEYS
 from bp_unet.training.settings.tree import is_under
 from bp_unet.training.stopping import stoppable
 from data_prep.errors import InputError
@@ -30,6 +31,8 @@ def _output_folder(composed: DictConfig, sweeping: bool) -> Path:
     if not isinstance(out, str) or not out:
         raise InputError(f"out is {out!r}; it must be a folder.")
     folder = Path(str(folder))
+    if str(folder).startswith("~/"):  # Hydra would make a folder named ~
+        raise InputError(f"{folder}: ~ is not expanded in a file or in quotes. Write ${{oc.env:HOME}}.")
     out_was_given = "out" in keys_of(typed_overrides(composed.hydra))
     if out_was_given and not folder.resolve().is_relative_to(Path(out).resolve()):
         raise InputError(f"out={out} and {key}={folder} name different folders. Give one of them.")
@@ -72,10 +75,10 @@ def _every_fold(composed: DictConfig, overrides: Sequence[str]) -> str | None:
 
 def _resume_advice(folder: Path, overrides: Sequence[str]) -> str:
     how = "run the same command again"
-    naming = [word for word in overrides if key_of(word) in ("out", "hydra.run.dir", "hydra.sweep.dir")]
+    naming = [word for word in overrides if key_of(word) in OUTPUT_PATH_KEYS]
     if not naming or any("${" in word for word in naming):  # it may be named after the time
         how += f", with out={shlex.quote(str(folder))} as its folder"
-    if "overwrite=true" in overrides:
+    if "overwrite=true" in map(str.lower, overrides):
         how += ", without overwrite=true"
     return f"Stopped: {folder} is unfinished. To resume from the last whole epoch, {how}."
 

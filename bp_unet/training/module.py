@@ -1,6 +1,7 @@
 """The LightningModule for every network."""
 
 import math
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -12,7 +13,7 @@ import torch
 from torch import Tensor
 
 from bp_unet import checkpoint
-from bp_unet.loading import resolve_model
+from bp_unet.loading import resolve_model, unfinished_note
 from bp_unet.model_info import ModelInfo
 from bp_unet.models.wave_network import WaveNetwork
 from bp_unet.training import networks
@@ -23,12 +24,32 @@ from bp_unet.training.fitting.validation import Validation
 from bp_unet.training.job import with_network
 from bp_unet.training.losses import WaveLoss
 from bp_unet.training.settings import Config, parts
-from bp_unet.training.settings.own_trainer import LEARNING_PARTS, safe_parts, settings_for
+from bp_unet.training.settings.own_trainer import LEARNING_PARTS, restored_parts, settings_for
 from bp_unet.training.settings.rules import PRECISION
 from data_prep.errors import InputError
 from data_prep.settings_rules import check
 
 Batch = dict[str, Tensor]
+
+
+def _build_loss(settings: Config, network: WaveNetwork) -> Any:
+    """Build the loss and try a foreign one, so that a bad setting fails before anything is written."""
+    loss = parts.build("loss", settings)
+    if hasattr(loss, "check"):  # it suits only some networks
+        loss.check(network)
+    if isinstance(loss, WaveLoss) or hasattr(loss, "of_batch"):
+        return loss
+    wave = torch.linspace(60, 120, network.window_samples).repeat(2, 1, 1)
+    try:
+        value = loss(wave + 1, wave)
+        if not isinstance(value, Tensor) or value.numel() != 1:
+            raise TypeError("it returns something else")
+    except (TypeError, ValueError, RuntimeError) as error:
+        raise InputError(
+            f"loss: {settings['_target_']} must be callable as (estimate, reference), and return a tensor of "
+            f"one number ({error})."
+        ) from error
+    return loss
 
 
 class WaveModule(pl.LightningModule):
@@ -54,9 +75,7 @@ class WaveModule(pl.LightningModule):
         parent = networks.inherit_weights(self.network, config) if config["init_from"] else None
         # WaveData completes this when a fit begins. Until then it describes the weights' own past.
         self.info = with_network(parent or ModelInfo(config["model"]["name"]), self.network, config["model"])
-        self.loss = parts.build("loss", config["loss"])
-        if hasattr(self.loss, "check"):  # it suits only some networks
-            self.loss.check(self.network)
+        self.loss = _build_loss(config["loss"], self.network)
         self.validation = Validation(self.info, subjects=0)  # the latest
         self._inputs = tuple(self.network.example_inputs(1))
         self._marks: dict[str, Any] = {}  # for the `training` entry of each checkpoint
@@ -81,17 +100,21 @@ class WaveModule(pl.LightningModule):
     ) -> Self:
         """The module of a checkpoint, a run folder or "pretrained". Loading runs no code from the file.
 
-        It keeps the checkpoint's loss, optimiser and scheduler, unless `settings` has one for that section.
+        It keeps the checkpoint's loss, optimiser and scheduler, but for what `settings` changes in them.
         `weights_only` is taken as in Lightning, but the file is always read in that way.
         """
         path = resolve_model(checkpoint_path, weights=True)
         content = checkpoint.read_checkpoint(path)
-        info, weights = checkpoint.info_of(content, path), checkpoint.network_of(content, path).state_dict()
+        info = checkpoint.info_of(content, path)
+        if note := unfinished_note(path, info):
+            warnings.warn(note, stacklevel=2)
+        network = checkpoint.network_of(content, path)  # which refuses a class from outside the package
         config = settings_for("load_from_checkpoint", settings)
-        stored = safe_parts(content[checkpoint.KEY].get("learning"), settings)
+        config |= restored_parts(content[checkpoint.KEY].get("learning"), config, settings)
+        config["model"] = content[checkpoint.KEY]["model"]
         with torch.random.fork_rng(devices=[]):  # a new network seeds torch, which is not for a loader to do
-            module = cls(_config=config | stored | {"model": content[checkpoint.KEY]["model"]})
-        module.network.load_state_dict(weights)
+            module = cls(_config=config)
+        module.network.load_state_dict(network.state_dict())
         module.info = info
         return module.to(map_location) if isinstance(map_location, str | torch.device) else module
 
@@ -173,10 +196,10 @@ class WaveModule(pl.LightningModule):
                 "the learning rate's schedule needs an end. Give the Trainer max_epochs or max_steps."
             )
         chosen = optimizer.build_optimizer(self.config["optimizer"], self)
-        return {
-            "optimizer": chosen,
-            "lr_scheduler": optimizer.build_scheduler(self.config, chosen, int(steps)),
-        }
+        schedule = optimizer.build_scheduler(self.config, chosen, int(steps))
+        if isinstance(schedule["scheduler"], torch.optim.lr_scheduler.ReduceLROnPlateau):
+            schedule["frequency"] = self.trainer.check_val_every_n_epoch or 1  # it needs a fresh score
+        return {"optimizer": chosen, "lr_scheduler": schedule}
 
     def configure_callbacks(self) -> list[pl.Callback]:
         decay = self.config["optimizer"]["average_decay"]

@@ -5,10 +5,11 @@ from typing import Any
 import torch
 
 from bp_unet.checkpoint import KEY, load_network, read_checkpoint
-from bp_unet.loading import resolve_model
+from bp_unet.loading import resolve_model, unfinished_note
 from bp_unet.model_info import ModelInfo
 from bp_unet.models.build import build_network
 from bp_unet.models.wave_network import WaveNetwork
+from bp_unet.training import messages
 from data_prep.errors import InputError
 
 # Every built-in network halves its input at most five times.
@@ -45,6 +46,8 @@ def load_parent(config: dict[str, Any]) -> tuple[WaveNetwork, ModelInfo, dict[st
     """The network that `init_from` names, its description, and its model config."""
     path = resolve_model(config["init_from"], weights=True)
     parent, info = load_network(path, trusted_target=config["model"].get("network", {}).get("_target_"))
+    if note := unfinished_note(path, info):
+        messages.warn(note)
     return parent, info, read_checkpoint(path)[KEY]["model"]
 
 

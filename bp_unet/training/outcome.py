@@ -10,6 +10,8 @@ import pandas as pd
 from bp_unet.model_info import PRESSURES
 
 LEAKY = "this data set is split by window, so its subjects leak and these figures flatter the model."
+# The figures of result.json that a logger gets and a sweep ranks.
+SCORES = ("score", "sbp_mae", "dbp_mae", "map_mae", "wave_r", "coverage")
 _SCORED_ON = {
     "val": "validation subjects",
     "fold": "the held-out fold",

@@ -45,18 +45,20 @@ def _data_digest(config: Config, dataset: Dataset) -> str:
     return digest([dataset.manifest, sha256_of(Path(table))])
 
 
-def _completed(config: Config, dataset: Dataset, folder: Path) -> Config:
+def _continues_itself(config: Config, folder: Path) -> bool:
+    last = folder / run_folder.LAST
+    if not config["ckpt_path"] or config["overwrite"] or not last.exists():
+        return False
+    return Path(config["ckpt_path"]).resolve() in (folder.resolve(), last.resolve())
+
+
+def _as_stored(config: Config, dataset: Dataset, folder: Path) -> Config:
     """The settings as the run's config.yaml will hold them."""
-    config, replayed = config | {"out": str(folder)}, config.get(DATA_DIGEST)
-    config[DATA_DIGEST] = _data_digest(config, dataset)
+    replayed = config.get(DATA_DIGEST)
+    config = config | {"out": str(folder), DATA_DIGEST: _data_digest(config, dataset)}
     if replayed not in (None, config[DATA_DIGEST]):
         messages.warn(f"{dataset.path} is not the data that these settings were first trained on.")
-    own_last = folder / run_folder.LAST
-    continues_itself = config["ckpt_path"] and Path(config["ckpt_path"]).resolve() in (
-        folder.resolve(),
-        own_last.resolve(),
-    )
-    if continues_itself and own_last.exists() and not config["overwrite"]:
+    if _continues_itself(config, folder):
         config["ckpt_path"] = None  # a run does that by itself
     return config
 
@@ -129,19 +131,14 @@ def _result(job: Job, trained: _Trained) -> dict[str, Any]:
     }
 
 
-def is_dry_run(config: Config) -> bool:
-    return bool(config["trainer"].get("fast_dev_run"))
-
-
 def _dry_run(config: Config, dataset: Dataset) -> None:
     """Lightning's fast_dev_run: a few steps, to see that nothing breaks. The run's folder is not touched."""
     if config["model"].get("classic") or config["recipe"]:
         raise InputError("trainer.fast_dev_run tries a Lightning fit, and this model is trained without one.")
     with tempfile.TemporaryDirectory() as scratch, plain_failures():
         folder = Path(scratch)
-        NetworkFit(
-            new_job(config, dataset, folder), folder, False, RunLog(config, folder, False).logger
-        ).run()
+        log = RunLog(config, folder, resuming=False)
+        NetworkFit(new_job(config, dataset), folder, resuming=False, logger=log.logger).run()
     print("trainer.fast_dev_run went through. No model was saved.")
 
 
@@ -150,11 +147,11 @@ def train_run(
 ) -> dict[str, Any] | None:
     """Train, or resume, and give result.json's content. With `reuse`, a finished run is no error."""
     dataset = Dataset(Path(config["data"]["path"]))
-    if is_dry_run(config):
+    if config["trainer"].get("fast_dev_run"):
         _dry_run(config, dataset)
         return None
     with run_folder.held(path):
-        folder = RunFolder(path, _completed(config, dataset, path), typed)
+        folder = RunFolder(path, _as_stored(config, dataset, path), typed)
         if finished := folder.result:
             if reuse:
                 return finished
@@ -164,7 +161,7 @@ def train_run(
             )
         try:
             with plain_failures(path), RunLog(folder.config, path, folder.resuming) as log:
-                job = new_job(folder.config, dataset, path)
+                job = new_job(folder.config, dataset)
                 if (trained := _train(job, folder, log)) is None:
                     return None
                 result = _result(job, trained)

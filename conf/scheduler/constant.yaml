@@ -1,3 +1,2 @@
-# @package _global_
 # The same as optimizer.schedule=constant.
-optimizer: {schedule: constant}
+schedule: constant

@@ -1,3 +1,2 @@
-# @package _global_
 # The same as optimizer.schedule=cosine.
-optimizer: {schedule: cosine}
+schedule: cosine

@@ -1,3 +1,2 @@
-# @package _global_
 # The same as optimizer.schedule=step.
-optimizer: {schedule: step}
+schedule: step

@@ -70,3 +70,11 @@ def test_a_runs_config_replays_it_and_never_overwrites_it(train, tmp_path, weigh
     assert torch.equal(weights(again.path / "best.ckpt"), weights(first / "best.ckpt"))
     assert again.score == again.result["score"] and "SIMULATED" in again._repr_html_()
     assert sorted(path.name for path in Path().iterdir()) == ["again", first.name]
+
+
+@pytest.mark.slow
+def test_inputs_are_found_though_hydra_changes_folder(train, sim_dataset, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("data").symlink_to(sim_dataset)
+    assert train("hydra.job.chdir=true", "data.path=data", "init_from=pretrained", out="run") == 0
+    assert (tmp_path / "run" / "result.json").exists()

@@ -14,6 +14,7 @@ from bp_unet.provenance import seen_subjects
 from bp_unet.training.api import load_network
 from bp_unet.training.datamodule import WaveData
 from bp_unet.training.module import WaveModule
+from bp_unet.training.settings import shipped
 from data_prep.dataset.reader import Dataset
 
 pytestmark = pytest.mark.slow
@@ -43,6 +44,36 @@ def test_a_users_trainer_gives_the_weights_of_the_command_and_a_whole_model(trai
     module, ppg = WaveModule.load_from_checkpoint(path).eval(), torch.randn(2, 1, 1024)
     assert torch.equal(module(ppg), load_network(path)(ppg))
     assert module.config["optimizer"]["_target_"] == "torch.optim.SGD"
+
+
+def test_validating_before_a_fit_does_not_hide_its_subjects(sim_dataset, tmp_path):
+    module, data, fitter = (
+        WaveModule(["init_from=pretrained"]),
+        WaveData(sim_dataset, SMALL),
+        trainer(tmp_path),
+    )
+    fitter.validate(module, data, verbose=False)
+    fitter.fit(module, data)
+    info, dataset = bp_unet.load(fitter.checkpoint_callback.best_model_path).info, Dataset(sim_dataset)
+    seen = seen_subjects(info.provenance, dataset, dataset.subjects.identity)
+    assert set(seen) == set(dataset.subjects.query("split != 'test'").identity)
+    assert info.simulated and not info.intervals
+
+
+def test_a_loader_without_a_trainer_gives_new_batches_on_each_pass(sim_dataset):
+    def two_passes():
+        loader = WaveData(sim_dataset, SMALL).train_dataloader()
+        return torch.stack([next(iter(loader))["ppg"] for _ in range(2)])
+
+    passes = two_passes()
+    assert not torch.equal(*passes) and torch.equal(passes, two_passes())
+
+
+def test_a_new_rate_keeps_the_rest_of_a_checkpoints_optimiser():
+    stored = WaveModule.load_from_checkpoint("pretrained").config["optimizer"]
+    changed = WaveModule.load_from_checkpoint("pretrained", settings=["optimizer.lr=1e-5"])
+    assert stored["weight_decay"] != shipped.choices("optimizer")["adamw"]["weight_decay"]
+    assert changed.config["optimizer"] == stored | {"lr": 1e-5}
 
 
 def test_batches_of_unknown_people_leave_no_claim_to_know_them(sim_dataset, tmp_path):
@@ -85,6 +116,10 @@ def test_a_setting_for_another_object_is_refused(sim_dataset):
         WaveModule(["data.batch_size=8"])
     with pytest.raises(bp_unet.InputError, match="on your Trainer"):
         WaveData(sim_dataset, ["trainer.max_epochs=2"])
+    with pytest.raises(bp_unet.InputError, match="first argument"):
+        WaveData(sim_dataset, ["data.path=another"])
+    with pytest.warns(UserWarning, match="not used: optimizer.warmup"):
+        WaveModule(["scheduler=plateau", "optimizer.warmup=0.1"])
 
 
 def test_a_calibrated_network_gives_the_same_wave_from_kept_features():

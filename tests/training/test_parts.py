@@ -46,6 +46,7 @@ def test_every_part_is_swapped_by_config(train, out):
     [
         ("+trainer.max_steps=5", [3, 5], [True, True]),
         ("+trainer.check_val_every_n_epoch=2 scheduler=one_cycle", [3, 6, 9], [False, True, False]),
+        ("+trainer.check_val_every_n_epoch=3 scheduler=plateau", [3, 6, 9], [False, False, True]),
         ("+trainer.limit_val_batches=0", [3, 6, 9], [False, False, False]),
     ],
 )

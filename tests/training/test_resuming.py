@@ -48,6 +48,10 @@ def test_sigterm_exits_143_and_leaves_a_run_that_says_it_is_unfinished(train, ou
         train(*MISHAP, "+trainer.max_steps=8")
     assert stop.value.code == 143 and "run the same command again" in capsys.readouterr().err
     assert not bp_unet.load(out).info.is_finished and not (out / "result.json").exists()
+    with pytest.warns(UserWarning, match="unfinished run"):
+        bp_unet.WaveModule.load_from_checkpoint(out)
+    bp_unet.WaveModule([f"init_from={out}"])
+    assert "unfinished run" in capsys.readouterr().err
 
     monkeypatch.delenv("MISHAP")
     assert train(*MISHAP, "+trainer.max_steps=8") == 0

@@ -1,9 +1,12 @@
 """Every key is used, refused with the nearest real one, or noted."""
 
+import sys
+
 import pytest
 
 from bp_unet import InputError
 from bp_unet.training import settings
+from bp_unet.training.settings.application import Application, job_settings
 from bp_unet.training.settings.overrides import keys_of
 from bp_unet.training.settings.unused import unused
 
@@ -38,12 +41,47 @@ def checked(line):
         ("data.batch_size=many", "whole number"),
         ("data.subject_share=0", "above 0"),
         ("data.fold=2", "needs folds"),
+        ("logger=[csv,tensorboard]", "a run has one"),
+        ("scheduler=step optimizer.schedule=constant", "disagree"),
     ],
 )
 def test_a_setting_that_cannot_be_honoured_is_refused(line, message):
     with pytest.raises(InputError) as refusal:
         checked(line)
     assert message in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    "section",
+    [
+        "optimizer: {momentum: 0.9}",
+        "logger: {project: mine}",
+        "loss: {_target_: torch.nn.L1Loss, distance: l2}",
+    ],
+)
+def test_a_key_in_a_users_file_is_not_taken_for_a_leftover_of_ours(section, tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    (tmp_path / "experiment").mkdir()
+    (tmp_path / "experiment" / "mine.yaml").write_text(f"# @package _global_\n{section}")
+    application = Application(["data.path=x", "experiment=mine"], config_dir=tmp_path)
+    with pytest.raises(InputError, match="unknown setting"):
+        settings.checked(job_settings(application.compose(application.overrides)))
+
+
+def test_our_own_keys_go_with_the_class_that_is_swapped():
+    assert checked("experiment=pretrained loss._target_=torch.nn.L1Loss")["loss"].keys() == {"_target_"}
+    assert "momentum" not in checked("optimizer=sgd optimizer._target_=torch.optim.Adam")["optimizer"]
+
+
+def test_a_group_is_chosen_with_or_without_a_plus_and_wins_over_an_experiment():
+    config = checked("+experiment=facchin2022_dunet +scheduler=step")
+    assert (config["model"]["name"], config["optimizer"]["schedule"]) == ("dunet", "step")
+    assert config["scheduler"] == {}
+
+
+def test_a_tilde_is_the_home_folder(monkeypatch, tmp_path):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    assert checked("out=~/run")["out"] == str(tmp_path / "run")
 
 
 def test_a_key_that_another_interpolates_counts_as_used():

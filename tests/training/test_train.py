@@ -1,6 +1,7 @@
 """`bp-unet train`: runs, recipes, fine-tuning, a user's network, and mistakes."""
 
 import json
+import re
 import shutil
 
 import pandas as pd
@@ -36,6 +37,11 @@ def test_fine_tuning_starts_from_the_weights_and_early_stopping_stops(train, out
     assert len(pd.read_csv(out / "curves.csv")) < 60
 
 
+def test_a_parent_that_knows_the_held_out_subjects_is_warned_of(train, sim_run, capsys):
+    assert train(f"init_from={sim_run}", "data.folds=2") == 0
+    assert re.search(r"trained or validated on (\d+) of the \1 subjects scored", capsys.readouterr().err)
+
+
 @pytest.mark.parametrize("choice", [*(f"experiment={name}" for name in EXPERIMENTS), "model.ecg=true"])
 def test_experiments_run(choice, train, tmp_path):
     narrow = ["model.network.widths=[4,8,8,8,8]"] if "unet" in choice and "lite" not in choice else []
@@ -68,6 +74,8 @@ def test_a_network_from_outside_the_package(train, out, monkeypatch):
         ("+optimizer.betas=[2,3]", "AdamW cannot be built"),
         ("+callbacks.mine._target_=my_parts.Mishap", "'step'"),
         ("+callbacks.mine._target_=my_parts.KeepsAnArray", "only running code could load"),
+        ("loss._target_=torch.nn.GaussianNLLLoss", "callable as (estimate, reference)"),
+        ("augment.noise=-1", "augment.noise"),
         ("init_from=nowhere", "no such model"),
         ("ckpt_path=nowhere", "no such checkpoint"),
         ("optimizer.lr=1e30", "loss became"),

@@ -19,11 +19,9 @@ from bp_unet.model_info import PRESSURES, ModelInfo
 from bp_unet.models.build import build_network
 from bp_unet.models.corrected import CorrectedNetwork
 from bp_unet.person_inputs import require_person_inputs
-from bp_unet.provenance import is_intact, seen_subjects
 from bp_unet.scoring.intervals import fit_intervals_over
 from bp_unet.scoring.naive import cohort_medians
 from bp_unet.scoring.on_dataset import predict_windows
-from bp_unet.training import messages
 from bp_unet.training.adapt.examples import Examples, gather_examples
 from bp_unet.training.adapt.heads import fit_heads
 from bp_unet.training.frame_source import FrameSource, usable_windows
@@ -55,18 +53,6 @@ def with_new_heads(config: dict[str, Any]) -> tuple[CorrectedNetwork, ModelInfo,
     body = {name: value for name, value in parent.state_dict().items() if not name.startswith(_HEADS)}
     network.load_state_dict(network.state_dict() | body)
     return network.eval(), parent_info, model
-
-
-def _warn_of_subjects_seen(parent: ModelInfo, source: FrameSource) -> None:
-    """Leaving a subject out of the last layer cannot make the parent forget them."""
-    if not is_intact(parent.provenance):
-        return
-    identities = source.windows["identity"].unique()
-    if seen := seen_subjects(parent.provenance, source.dataset, identities):
-        messages.warn(
-            f"the parent model was trained or validated on {len(seen)} of these {len(identities)} subjects, "
-            "so this run's score, typical error and intervals may flatter it. Evaluate it on other subjects."
-        )
 
 
 def _deal(windows: pd.DataFrame, count: int, seed: int) -> list[np.ndarray]:
@@ -115,7 +101,7 @@ class Adapt:
                 f"{subjects}. For one person, give their readings to `bp-unet predict --cuff`."
             )
         source = FrameSource(job.dataset, sample_evenly(usable, self.max_windows, seed), info)
-        _warn_of_subjects_seen(parent, source)
+        job.warn_of_subjects_seen(parent, source.windows)
         examples = gather_examples(network, source)
         fit_heads(network, examples)
 

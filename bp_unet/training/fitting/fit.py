@@ -30,9 +30,12 @@ class NetworkFit:
         borrows = job.config["ckpt_path"] and not self._resumes
         self._borrowed = continuing.resume_point(job.config) if borrows else None
 
-        # A checkpoint brings its own weights and subjects, so the run's parent need not exist any more.
-        has_checkpoint = self._resumes or borrows
-        self.module = WaveModule.of_run(job.config | ({"init_from": None} if has_checkpoint else {}))
+        config = job.config
+        if self._resumes or borrows:
+            # A checkpoint brings its own weights and subjects, so the run's parent need not exist any more.
+            config = config | {"init_from": None}
+        self.module = WaveModule.of_run(config)
+        self._warn_of_subjects_seen()
         self.data = WaveData.of_job(job)
         self.data.serve(self.module)
         self._given_intervals = self._intervals_from_folds()
@@ -40,6 +43,15 @@ class NetworkFit:
             self.trainer = build_trainer(job.config, folder, logger)
         if self.trainer.limit_train_batches == 0:
             raise InputError("trainer.limit_train_batches=0 leaves nothing to train on. Give 1 or more.")
+
+    def _warn_of_subjects_seen(self) -> None:
+        parts = self.job.parts
+        if self._borrowed is None:  # the module's description is still that of `init_from`, if there is one
+            scored = parts.val if parts.held_out is None else parts.held_out
+            self.job.warn_of_subjects_seen(self.module.info, scored)
+        elif parts.held_out is not None:  # a continued run has seen its val subjects as a matter of course
+            parent = checkpoint.info_of(self._borrowed, Path(self.job.config["ckpt_path"]))
+            self.job.warn_of_subjects_seen(parent, parts.held_out)
 
     def _intervals_from_folds(self) -> dict[str, Any] | None:
         """They need none of the new weights, so a wrong folder is found before training."""

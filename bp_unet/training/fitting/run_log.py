@@ -9,11 +9,10 @@ import pytorch_lightning as pl
 from pytorch_lightning.loggers import CSVLogger, Logger, TensorBoardLogger, WandbLogger
 from pytorch_lightning.loggers.logger import DummyLogger
 
+from bp_unet.training.outcome import SCORES
 from bp_unet.training.ranks import is_first_process
 from bp_unet.training.settings import Config, parts, shipped
 from data_prep.errors import InputError
-
-_FINAL_SCORES = ("score", "sbp_mae", "dbp_mae", "map_mae", "wave_r", "coverage")
 
 
 def _last_wandb_id(save_dir: Path) -> str | None:
@@ -90,7 +89,7 @@ class RunLog:
             self.logger.log_hyperparams(self.config)
 
     def final_scores(self, result: dict[str, Any]) -> None:
-        scores = {f"final_{name}": result[name] for name in _FINAL_SCORES if result[name] is not None}
+        scores = {f"final_{name}": result[name] for name in SCORES if result[name] is not None}
         if isinstance(self.logger, CSVLogger):
             _adopt_columns(self.logger)
         self.logger.log_metrics(scores, result["training"].get("steps", 0))

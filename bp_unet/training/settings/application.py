@@ -74,9 +74,9 @@ class Application:
         self.config_name = config_name or CONFIG_NAME
         self._hydra = self._new_hydra(config_dir, config_path)
         self._words = list(overrides)
-        self.overrides = for_hydra(self._words, multirun, self._is_setting) + (
-            [_MULTIRUN] if multirun else []
-        )
+        self.overrides = for_hydra(self._words, multirun, self._is_setting)
+        if multirun:
+            self.overrides.append(_MULTIRUN)
         if config_path or config_name:
             chosen = self.compose(self.overrides, RunMode.MULTIRUN).hydra.runtime.choices
             if chosen["hydra/output"] == "default":
@@ -95,7 +95,8 @@ class Application:
         if config_dir is not None:
             folder = _existing_folder("--config-dir", config_dir)
             search_path.prepend(USER_FOLDER, f"file://{folder}", last)
-            sys.path.append(str(folder))  # a user's Python modules may sit beside their YAML files
+            if str(folder) not in sys.path:  # a user's Python modules may sit beside their YAML files
+                sys.path.append(str(folder))
         version.setbase("1.3")
         return _Hydra("train", ConfigLoaderImpl(search_path))
 
@@ -125,12 +126,12 @@ class Application:
         def carrying_mistakes(settings: DictConfig) -> Any:
             try:
                 return task(settings)
-            except InputError as mistake:
+            except (InputError, OSError) as mistake:
                 return mistake  # raised here, it would get a second line from Hydra
 
         with self._launching(composed):
             outcome = self._hydra.run(self.config_name, carrying_mistakes, []).return_value
-        if isinstance(outcome, InputError):
+        if isinstance(outcome, InputError | OSError):
             raise outcome
         return outcome
 

@@ -46,10 +46,21 @@ def _chosen_logger(logger: Config, typed: Collection[str]) -> Config:
     return loggers[logger["name"]] | {key: value for key, value in logger.items() if key != "_target_"}
 
 
+def _take_named_schedule(config: Config, typed: Collection[str]) -> None:
+    """`scheduler=step` means optimizer.schedule=step. Set by its file, it would lose to an experiment's."""
+    if "schedule" not in config["scheduler"] or "_target_" in config["scheduler"]:
+        return
+    schedule = config["scheduler"].pop("schedule")
+    if "optimizer.schedule" in typed and config["optimizer"].get("schedule") != schedule:
+        raise InputError(f"scheduler={schedule} and optimizer.schedule disagree. Give one of them.")
+    config["optimizer"]["schedule"] = schedule
+
+
 def with_known_keys(composed: DictConfig, typed: Collection[str] = ()) -> Config:
     """Plain containers, with no key that nothing would read. `typed` are the keys of the overrides."""
     config = _resolved(composed)
     config["logger"] = _chosen_logger(config["logger"], typed)
+    _take_named_schedule(config, typed)
     keep_known_keys(config, typed, keys_in_interpolations(composed))
     return config
 

@@ -9,6 +9,7 @@ from bp_unet.training.settings.tree import Config, flatten, is_under
 from data_prep.errors import InputError
 
 DATA_DIGEST = "data_digest"  # a run adds it to its config.yaml
+_SWAPPABLE = ("optimizer", "scheduler", "loss", "augment", "logger")
 
 
 @dataclass(frozen=True)
@@ -17,7 +18,6 @@ class _Section:
     values: Config
     known: Collection[str]
     takes_any: bool = False  # its class has **kwargs, and judges the other keys itself
-    leftovers: Collection[str] = ()  # keys of the shipped classes, which stay behind when `_target_` changes
 
 
 def _part(key: str, part: Config) -> _Section:
@@ -27,7 +27,7 @@ def _part(key: str, part: Config) -> _Section:
     own_files = shipped.choices(key).values() if key in shipped.GROUPS else []
     # A shipped file may use its class's **kwargs, as logger/wandb.yaml does for `entity`.
     known += [name for file in own_files if file.get("_target_") == part["_target_"] for name in file]
-    return _Section(f"{key}.", part, known, parts.takes_any_argument(target), shipped.keys_of(key))
+    return _Section(f"{key}.", part, known, parts.takes_any_argument(target))
 
 
 def _trainer(trainer: Config) -> _Section:
@@ -70,14 +70,24 @@ def _sections(config: Config) -> Iterator[_Section]:
     if "_target_" in config["logger"]:
         yield _part("logger", config["logger"])
     else:
-        yield _Section("logger.", config["logger"], ["name"], leftovers=shipped.keys_of("logger"))
+        yield _Section("logger.", config["logger"], ["name"])
+
+
+def _is_left_over(section: _Section, name: str, typed: Collection[str]) -> bool:
+    """Whether a shipped file set the key, for a class that has since been swapped for another."""
+    group = section.prefix.rstrip(".")
+    if group not in _SWAPPABLE or f"{group}.{name}" in typed:
+        return False
+    is_foreign = section.values.get("_target_") not in {None, *shipped.classes_of(group)}
+    was_swapped = is_foreign or f"{group}._target_" in typed or f"{group}.name" in typed
+    return was_swapped and section.values[name] in shipped.values_of(group, name)
 
 
 def _is_spare(section: _Section, name: str, typed: Collection[str], interpolated: Collection[str]) -> bool:
     """Whether a key that nothing reads may go in silence."""
     key = f"{section.prefix}{name}"
     has_done_its_work = any(is_under(other, [key]) for other in interpolated)
-    return has_done_its_work or (name in section.leftovers and key not in typed)
+    return has_done_its_work or _is_left_over(section, name, typed)
 
 
 def keep_known_keys(config: Config, typed: Collection[str], interpolated: Collection[str]) -> None:

@@ -1,5 +1,6 @@
 """The key=value words of a command, made fit for Hydra's grammar."""
 
+import os
 import re
 import shlex
 from collections.abc import Callable, Iterable, Sequence
@@ -11,7 +12,7 @@ from hydra.core.override_parser.types import IntervalSweep, Override
 from omegaconf import OmegaConf
 
 from bp_unet.training.settings.errors import hydra_errors
-from bp_unet.training.settings.rules import PATH_KEYS
+from bp_unet.training.settings.rules import INPUT_PATH_KEYS, PATH_KEYS
 from bp_unet.training.settings.shipped import GROUPS, choices
 from bp_unet.training.settings.tree import escaped
 from data_prep.errors import InputError
@@ -51,31 +52,52 @@ def quoted(value: str) -> str:
 
 def _quoted_path(path: str, is_setting: Callable[[str], bool]) -> str:
     """A path interpolates, unless it exists as written or has a ${word} that is no setting."""
+    path = os.path.expanduser(path)  # a shell leaves the ~ of data.path=~/dataset alone
     literal = Path(path).exists() or not all(map(is_setting, _BARE_INTERPOLATION.findall(path)))
     return quoted(escaped(path) if literal else path)
 
 
+def _with_paths_quoted(override: str, sweep: bool, is_setting: Callable[[str], bool]) -> str:
+    """So that a path may hold spaces, accents and brackets."""
+    left, _, value = override.partition("=")
+    if value in ("", "null") or value[0] in "'\"":
+        return override
+    several = sweep and key_of(override) in INPUT_PATH_KEYS and not Path(value).exists()
+    paths = _COMMA_OUTSIDE_BRACES.split(value) if several else [value]
+    return f"{left}={','.join(_quoted_path(path, is_setting) for path in paths)}"
+
+
+def _choice_of_group(override: str) -> str:
+    """Every group is in the defaults list, where Hydra would refuse the plus of `+experiment=NAME`."""
+    group, value = key_of(override), override.partition("=")[2]
+    is_deleted = override.startswith("~")
+    if group in _NOTHING_CHOSEN and (is_deleted or value in ("null", "false")):
+        return f"{group}={_NOTHING_CHOSEN[group]}"
+    names = ", ".join(choices(group))
+    if value == "null":
+        raise InputError(f"{group}=null chooses nothing. Leave it out, or use one of {names}.")
+    # Hydra would merge the files, and the last would win. Experiments may well set different keys.
+    if value.startswith("[") and "," in value and group != "experiment":
+        raise InputError(f"{group}={value} names several, and a run has one. Use one of {names}.")
+    adds_keys = value.startswith("{")
+    return override if adds_keys else override.lstrip("+")
+
+
 def for_hydra(overrides: Sequence[str], sweep: bool, is_setting: Callable[[str], bool]) -> list[str]:
-    """Let paths hold spaces, accents and brackets, and let a `_target_` be set with or without a plus."""
+    """`overrides` as people type them, in the words that Hydra takes."""
     fit = []
     for override in overrides:
-        left, equals, value = override.partition("=")
-        key = key_of(override)
-        if not equals and not left.startswith("~"):
+        key, is_deleted = key_of(override), override.startswith("~")
+        if "=" not in override and not is_deleted:
             raise InputError(f"'{override}' is not a setting. Write key=value, such as data.path={override}.")
-        if key in PATH_KEYS and value not in ("", "null") and value[0] not in "'\"":
-            several = sweep and not key.startswith(("out", "hydra")) and not Path(value).exists()
-            paths = _COMMA_OUTSIDE_BRACES.split(value) if several else [value]
-            value = ",".join(_quoted_path(path, is_setting) for path in paths)
-        if key in _NOTHING_CHOSEN and (value in ("null", "false") or left.startswith("~")):
-            left, equals, value = key, "=", _NOTHING_CHOSEN[key]
-        if key in GROUPS and value == "null":
-            raise InputError(
-                f"{key}=null chooses nothing. Leave it out, or use one of {', '.join(choices(key))}."
-            )
-        if key.endswith("._target_") and not left.startswith("~"):
-            left = f"++{key}"
-        fit.append(left + equals + value)
+        if key in PATH_KEYS:
+            fit.append(_with_paths_quoted(override, sweep, is_setting))
+        elif key in GROUPS:
+            fit.append(_choice_of_group(override))
+        elif key.endswith("._target_") and not is_deleted:  # whether or not the section has one yet
+            fit.append(f"++{override.lstrip('+')}")
+        else:
+            fit.append(override)
     return fit
 
 

@@ -8,6 +8,7 @@ from bp_unet.training.settings.application import compose
 from bp_unet.training.settings.checks import checked, keys_in_interpolations
 from bp_unet.training.settings.overrides import as_words, keys_of
 from bp_unet.training.settings.tree import Config, is_under
+from bp_unet.training.settings.unused import unused_notes
 from data_prep.errors import InputError
 
 # A checkpoint keeps these, so that it can be trained on as it was.
@@ -19,21 +20,30 @@ _READ_BY = {
 }
 
 
-def settings_for(reader: str, overrides: Sequence[str], data_path: str = "unused") -> Config:
+def _refuse_unread(reader: str, key: str) -> None:
+    if key == "data.path":
+        raise InputError("data.path is not a setting here. Give the folder as WaveData's first argument.")
+    if is_under(key, [*_READ_BY[reader], "seed"]):
+        return
+    owners = [name for name, keys in _READ_BY.items() if is_under(key, keys)]
+    advice = f"Give it to {owners[0]}." if owners else "Set that on your Trainer, or use bp_unet.train."
+    raise InputError(f"{reader} does not read {key}. {advice}")
+
+
+def settings_for(reader: str, overrides: Sequence[str]) -> Config:
     """The checked settings of `reader`, a key of _READ_BY. Refuses a key that it would not read."""
     words = as_words(overrides)
-    composed = compose([f"data.path={data_path}", *words])
+    composed = compose(["data.path=unused", *words])
     config = checked(composed, keys_of(words))
-    read = [*_READ_BY[reader], "seed", *keys_in_interpolations(composed)]
-    for key in keys_of(words):
-        if not is_under(key, read):
-            owners = [name for name, keys in _READ_BY.items() if is_under(key, keys)]
-            advice = (
-                f"Give it to {owners[0]}." if owners else "Set that on your Trainer, or use bp_unet.train."
-            )
-            raise InputError(f"{reader} does not read {key}. {advice}")
+    interpolated = keys_in_interpolations(composed)
+    direct = [key for key in keys_of(words) if not is_under(key, interpolated)]
+    for key in direct:
+        _refuse_unread(reader, key)
     if config["model"].get("classic") or config["recipe"]:
         raise InputError("Lightning does not fit this model or experiment. Use bp_unet.train.")
+    if reader == "WaveModule":  # the others do not know the model, on which the use of a key depends
+        for note in unused_notes(config, direct):
+            warnings.warn(note, stacklevel=3)
     return config
 
 
@@ -44,18 +54,24 @@ def _names_only_shipped_classes(key: str, part: object) -> bool:
     return not nested and part.get("_target_") in list(shipped.classes_of(key))
 
 
-def safe_parts(stored: object, overrides: Sequence[str]) -> Config:
-    """A checkpoint's LEARNING_PARTS, less those that `overrides` set or that name foreign code."""
-    replaced = {key.partition(".")[0] for key in keys_of(as_words(overrides))}
+def restored_parts(stored: object, config: Config, overrides: Sequence[str]) -> Config:
+    """A checkpoint's LEARNING_PARTS, with the values that `overrides` gave `config`.
+
+    A part is left out if `overrides` choose another class for it, or if it names foreign code.
+    """
+    typed = keys_of(as_words(overrides))
     stored = stored if isinstance(stored, dict) else {}
-    safe = {}
-    for key in [key for key in LEARNING_PARTS if key in stored and key not in replaced]:
+    restored = {}
+    for key in LEARNING_PARTS:
+        if key not in stored or key in typed or f"{key}._target_" in typed:
+            continue
         if _names_only_shipped_classes(key, stored[key]):
-            safe[key] = stored[key]
+            changed = {name: value for name, value in config[key].items() if f"{key}.{name}" in typed}
+            restored[key] = stored[key] | changed
         else:
             warnings.warn(
                 f"The checkpoint's {key} is not one of bp-unet's, and loading imports no code, so the "
                 f"default stands in. To train on with yours, pass settings=['{key}._target_=...'].",
                 stacklevel=3,
             )
-    return safe
+    return restored

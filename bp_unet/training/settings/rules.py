@@ -6,16 +6,9 @@ The keys of a part with a `_target_` are its class's arguments. They need a rule
 from data_prep.settings_rules import FLAG, Rule, either, number, one_of, text, whole
 
 SECTIONS = ("data", "model", "optimizer", "scheduler", "loss", "augment", "trainer", "logger", "callbacks")
-PATH_KEYS = (
-    "out",
-    "data.path",
-    "data.fold_table",
-    "init_from",
-    "ckpt_path",
-    "intervals_from",
-    "hydra.run.dir",
-    "hydra.sweep.dir",
-)
+INPUT_PATH_KEYS = ("data.path", "data.fold_table", "init_from", "ckpt_path", "intervals_from")
+OUTPUT_PATH_KEYS = ("out", "hydra.run.dir", "hydra.sweep.dir")
+PATH_KEYS = (*INPUT_PATH_KEYS, *OUTPUT_PATH_KEYS)
 # The weights stay float32 under each of these, as checkpoints and the exports need.
 PRECISIONS = ("32-true", "bf16-mixed", "16-mixed", 32, "32", "bf16", 16, "16")
 PRECISION = Rule(one_of(*PRECISIONS).allows, "32-true, bf16-mixed or 16-mixed, which keep float32 weights")
@@ -68,14 +61,12 @@ OPTIONAL: dict[str, Rule] = {
 }
 
 # These hold for the package's own loss and augmentation. A user's class may mean something else by a name.
-_AUGMENT_SHARES = ("stretch", "quantise_share", "low_rate_share", "gain_jump_share", "personal_level")
-_AUGMENT_SIZES = ("equalise_db", "phase_rad", "noise", "wander", "cuff_noise_mmhg")
 OWN_PARTS: dict[str, dict[str, Rule]] = {
     "loss": {
         "distance": one_of("l1", "mse"),
         **dict.fromkeys(("pressure_weight", "shape_weight", "deep_weight"), number(0)),
     },
-    "augment": dict.fromkeys(_AUGMENT_SHARES, number(0, 1)) | dict.fromkeys(_AUGMENT_SIZES, number(0)),
+    "augment": dict.fromkeys(("stretch", "personal_level"), number(0, 1)),  # its class checks the others
 }
 
 # Arguments of Lightning's Trainer that a run sets itself, and what to write instead.

@@ -34,12 +34,18 @@ def choices(group: str) -> dict[str, Config]:
 
 def keys_of(group: str) -> set[str]:
     """Every key that one of the group's files has."""
-    return {key for content in choices(group).values() for key in content} if group in GROUPS else set()
+    return {key for content in choices(group).values() for key in content}
+
+
+def values_of(group: str, name: str) -> list[object]:
+    """Every value that one of the group's files, or an experiment, gives the group's key `name`."""
+    of_experiments = [experiment.get(group, {}) for experiment in choices("experiment").values()]
+    return [content[name] for content in [*choices(group).values(), *of_experiments] if name in content]
 
 
 def classes_of(group: str) -> set[str]:
     """Every class that one of the group's files names, or that the group has by default."""
-    contents = [*choices(group).values(), ADDED_SINCE_1_0[group]]
+    contents = [*choices(group).values(), ADDED_SINCE_1_0.get(group, {})]
     return {content["_target_"] for content in contents if "_target_" in content}
 
 

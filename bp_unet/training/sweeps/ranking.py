@@ -7,10 +7,10 @@ from typing import Any
 import pandas as pd
 
 from bp_unet.training import run_folder
+from bp_unet.training.outcome import SCORES
 from bp_unet.training.sweeps.trial import trial_folders, trial_overrides
 
 RANKING = "ranking.csv"
-SCORES = ("score", "sbp_mae", "dbp_mae", "map_mae", "wave_r", "coverage")
 
 
 def varied_settings(trials: list[Path], leaving_out: tuple[str, ...]) -> list[str]:
@@ -34,9 +34,8 @@ def _outcome(trial: Path) -> dict[str, Any]:
         "LEAKY split": result["leaky"],
         "no usable estimate": result["score"] is None,
     }
-    return {name: result[name] for name in SCORES} | {
-        "note": ", ".join(name for name in flags if flags[name])
-    }
+    note = ", ".join(words for words, applies in flags.items() if applies)
+    return {name: result[name] for name in SCORES} | {"note": note}
 
 
 def rank(folder: Path) -> pd.DataFrame:
