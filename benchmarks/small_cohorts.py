@@ -18,7 +18,7 @@ from bp_unet.models.corrected import from_level
 from bp_unet.training.adapt.examples import gather_examples
 from bp_unet.training.adapt.heads import fit_heads
 from bp_unet.training.adapt.recipe import with_new_heads
-from bp_unet.training.frame_source import FrameSource
+from bp_unet.training.frames.source import FrameSource
 from data_prep.dataset.reader import Dataset
 from data_prep.dataset.selection import kept
 

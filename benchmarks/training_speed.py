@@ -24,7 +24,7 @@ from torch.utils.data import DataLoader
 from bp_unet.cli.main import run_command
 from bp_unet.training import settings
 from bp_unet.training.fitting.fit import NetworkFit
-from bp_unet.training.job import new_job
+from bp_unet.training.runs.job import new_job
 from data_prep.dataset.reader import Dataset
 from data_prep.simulate import write_cohort
 

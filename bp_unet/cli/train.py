@@ -10,7 +10,7 @@ from data_prep.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
-    from bp_unet.training.outcome import Run
+    from bp_unet.training.runs.outcome import Run
     from bp_unet.training.settings.application import Application
 
 EXAMPLE = """\
@@ -52,7 +52,7 @@ def _figure(value: float | None, digits: int) -> str:
 
 def _print_next_step(run: "Run", folder: Path, what: str) -> None:
     from bp_unet.cli.terminal import say
-    from bp_unet.training.run_folder import read_config
+    from bp_unet.training.runs.run_folder import read_config
 
     if config := read_config(folder):
         model, data = shlex.quote(str(run.path)), shlex.quote(config["data"]["path"])
@@ -61,7 +61,7 @@ def _print_next_step(run: "Run", folder: Path, what: str) -> None:
 
 def _print_result(run: "Run") -> None:
     from bp_unet.cli.terminal import print_table, say, warn
-    from bp_unet.training.outcome import LEAKY, error_table
+    from bp_unet.training.runs.outcome import LEAKY, error_table
 
     title, errors = error_table(run.result)
     rows = [[name, *(_figure(value, 1) for value in row)] for name, row in errors.iterrows()]
@@ -106,7 +106,7 @@ def _show(application: "Application", args: argparse.Namespace) -> None:
 
 
 def _train(application: "Application") -> None:
-    from bp_unet.training.launch import launch
+    from bp_unet.training.runs.launch import launch
 
     run = launch(application)
     if run.ranking is not None:

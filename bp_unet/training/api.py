@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bp_unet.loading import resolve_model, unfinished_note
-from bp_unet.training.launch import launch
-from bp_unet.training.outcome import Run
+from bp_unet.training.runs.launch import launch
+from bp_unet.training.runs.outcome import Run
 from bp_unet.training.settings.application import Application
 from bp_unet.training.settings.overrides import as_words
 

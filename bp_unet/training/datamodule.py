@@ -13,11 +13,11 @@ from torch.utils import data as torch_data
 
 from bp_unet.model_info import ModelInfo
 from bp_unet.person_inputs import require_person_inputs
-from bp_unet.training.batches import Steps, TrainingBatches, ValidationBatches
-from bp_unet.training.calibrated_source import CalibratedSource
 from bp_unet.training.fitting.machine import loader_options
-from bp_unet.training.frame_source import FrameSource
-from bp_unet.training.job import Job, new_job, with_network
+from bp_unet.training.frames.batches import Steps, TrainingBatches, ValidationBatches
+from bp_unet.training.frames.calibrated_source import CalibratedSource
+from bp_unet.training.frames.source import FrameSource
+from bp_unet.training.runs.job import Job, new_job, with_network
 from bp_unet.training.settings.own_trainer import LEARNING_PARTS, settings_for
 from data_prep.dataset.reader import Dataset
 from data_prep.dataset.selection import sample_evenly

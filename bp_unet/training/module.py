@@ -21,8 +21,8 @@ from bp_unet.training.datamodule import WaveData
 from bp_unet.training.fitting import optimizer
 from bp_unet.training.fitting.failures import DIVERGED
 from bp_unet.training.fitting.validation import Validation
-from bp_unet.training.job import with_network
 from bp_unet.training.losses import WaveLoss
+from bp_unet.training.runs.job import with_network
 from bp_unet.training.settings import Config, parts
 from bp_unet.training.settings.own_trainer import LEARNING_PARTS, restored_parts, settings_for
 from bp_unet.training.settings.rules import PRECISION

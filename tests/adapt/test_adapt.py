@@ -9,8 +9,8 @@ import pytest
 import bp_unet
 from bp_unet.cli.main import main
 from bp_unet.model_info import ModelInfo
-from bp_unet.training.augment import Augmentation
-from bp_unet.training.frame_source import FrameSource
+from bp_unet.training.frames.augment import Augmentation
+from bp_unet.training.frames.source import FrameSource
 from data_prep.dataset.reader import Dataset
 from data_prep.dataset.selection import kept
 from data_prep.signals.pressure import window_pressures

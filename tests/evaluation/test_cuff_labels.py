@@ -234,8 +234,8 @@ def test_real_operations_reduced_to_a_reading_every_five_minutes(real_data, tmp_
 @pytest.mark.slow
 def test_made_up_times_are_refused_in_training_and_export_too(add_model, ward, monkeypatch):
     from bp_unet.deploy.validation import Sample
-    from bp_unet.training.calibrated_source import CalibratedSource
-    from bp_unet.training.scores import score_windows
+    from bp_unet.training.frames.calibrated_source import CalibratedSource
+    from bp_unet.training.runs.scores import score_windows
 
     model = add_model("a", sbp=None, kind="calibrated", readings=1)
     monkeypatch.setattr(ward, "records", ward.records.assign(times_known=False))

@@ -12,7 +12,7 @@ import wfdb
 
 import bp_unet
 from bp_unet.provenance import describe_training, seen_subjects
-from bp_unet.training.partition import partition
+from bp_unet.training.runs.partition import partition
 from data_prep.signals.fingerprint import fingerprint, hashes_of, merge, short_mark
 from data_prep.signals.resample import resample
 from data_prep.simulate import simulate_record

@@ -6,8 +6,8 @@ import pytest
 from bp_unet.cli.main import main
 from bp_unet.model_info import ModelInfo
 from bp_unet.scoring.cuff_schedule import draw_schedule
-from bp_unet.training.augment import Augmentation
-from bp_unet.training.calibrated_source import CalibratedSource
+from bp_unet.training.frames.augment import Augmentation
+from bp_unet.training.frames.calibrated_source import CalibratedSource
 from data_prep.dataset.reader import Dataset
 from data_prep.dataset.selection import kept
 from data_prep.simulate import simulate_record

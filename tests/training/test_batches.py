@@ -7,13 +7,13 @@ import torch
 from bp_unet.cli.main import main
 from bp_unet.model_info import ModelInfo
 from bp_unet.training import settings
-from bp_unet.training.augment import Augmentation, stretch_rows
-from bp_unet.training.batches import TrainingBatches
-from bp_unet.training.calibrated_source import CalibratedSource
-from bp_unet.training.frame_source import FrameSource
+from bp_unet.training.frames.augment import Augmentation, stretch_rows
+from bp_unet.training.frames.batches import TrainingBatches
+from bp_unet.training.frames.calibrated_source import CalibratedSource
+from bp_unet.training.frames.series_source import SeriesSource
+from bp_unet.training.frames.source import FrameSource
 from bp_unet.training.losses import WaveLoss
-from bp_unet.training.partition import partition
-from bp_unet.training.series_source import SeriesSource
+from bp_unet.training.runs.partition import partition
 from data_prep.dataset.reader import Dataset
 from data_prep.simulate import simulate_record
 

@@ -5,8 +5,8 @@ import pytest
 import torch
 from scipy import signal
 
-from bp_unet.training.consistent_loss import ConsistentLoss
-from bp_unet.training.filter_chains import high_pass, low_pass, through_random_filters
+from bp_unet.training.frames.filter_chains import high_pass, low_pass, through_random_filters
+from bp_unet.training.losses.consistent import ConsistentLoss
 
 HZ = np.linspace(0.1, 20, 50)
 PULSE = np.sin(2 * np.pi * 1.22 * np.arange(1024) / 125).astype(np.float32)

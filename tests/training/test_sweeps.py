@@ -8,8 +8,8 @@ import yaml
 
 import bp_unet
 from bp_unet.cli.main import main
-from bp_unet.training.partition import Partition
-from bp_unet.training.subject_share import with_subject_share
+from bp_unet.training.runs.partition import Partition
+from bp_unet.training.runs.subject_share import with_subject_share
 from data_prep.dataset.reader import Dataset
 
 

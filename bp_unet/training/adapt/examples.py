@@ -9,7 +9,7 @@ import torch
 from bp_unet.inference.frames import fit_length
 from bp_unet.models.blocks import envelope
 from bp_unet.models.corrected import CorrectedNetwork
-from bp_unet.training.frame_source import FrameSource
+from bp_unet.training.frames.source import FrameSource
 from data_prep.signals.pressure import window_pressures
 
 BATCH = 32

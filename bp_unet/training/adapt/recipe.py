@@ -24,9 +24,9 @@ from bp_unet.scoring.naive import cohort_medians
 from bp_unet.scoring.on_dataset import predict_windows
 from bp_unet.training.adapt.examples import Examples, gather_examples
 from bp_unet.training.adapt.heads import fit_heads
-from bp_unet.training.frame_source import FrameSource, usable_windows
-from bp_unet.training.job import Fitted, Job, with_network
+from bp_unet.training.frames.source import FrameSource, usable_windows
 from bp_unet.training.networks import load_parent
+from bp_unet.training.runs.job import Fitted, Job, with_network
 from data_prep.dataset.selection import sample_evenly
 from data_prep.errors import InputError
 from data_prep.settings_rules import check, whole

@@ -18,8 +18,9 @@ from pytorch_lightning.callbacks import Checkpoint, RichProgressBar, StochasticW
 from pytorch_lightning.plugins.io import TorchCheckpointIO
 
 from bp_unet.checkpoint import read_checkpoint, write_checkpoint
-from bp_unet.training import messages, run_folder
+from bp_unet.training import messages
 from bp_unet.training.fitting.validation import SCORE
+from bp_unet.training.runs import run_folder
 from data_prep.errors import InputError
 
 LIGHTNING_PACKAGES = ("pytorch_lightning", "lightning_fabric")

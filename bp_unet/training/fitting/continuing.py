@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from bp_unet import checkpoint
-from bp_unet.training import run_folder
+from bp_unet.training.runs import run_folder
 from bp_unet.training.settings import Config, parts, shipped
 from bp_unet.training.settings.tree import differing_keys
 from data_prep.errors import InputError

@@ -9,8 +9,8 @@ from pathlib import Path
 from lightning_fabric.utilities.exceptions import MisconfigurationException
 from torch.multiprocessing import ProcessExitedException, ProcessRaisedException
 
-from bp_unet.training import run_folder
-from bp_unet.training.stopping import TERMINATED
+from bp_unet.training.runs import run_folder
+from bp_unet.training.runs.stopping import TERMINATED
 from data_prep.errors import InputError
 
 DIVERGED = "the loss became"  # how WaveModule's message for it starts

@@ -10,14 +10,14 @@ from pytorch_lightning.loggers import Logger
 from bp_unet import checkpoint
 from bp_unet.inference.predictor import Predictor
 from bp_unet.scoring.intervals import fit_intervals
-from bp_unet.training import run_folder
 from bp_unet.training.datamodule import WaveData
 from bp_unet.training.fitting import continuing, machine
 from bp_unet.training.fitting.trainer import build_trainer, lightning_silenced
-from bp_unet.training.fold_intervals import intervals_from_folds
-from bp_unet.training.job import Job
 from bp_unet.training.module import WaveModule
-from bp_unet.training.ranks import is_first_process
+from bp_unet.training.runs import run_folder
+from bp_unet.training.runs.fold_intervals import intervals_from_folds
+from bp_unet.training.runs.job import Job
+from bp_unet.training.runs.ranks import is_first_process
 from data_prep.errors import InputError
 
 

@@ -8,7 +8,7 @@ from pytorch_lightning.plugins.environments import LightningEnvironment
 
 from bp_unet.model_info import ModelInfo
 from bp_unet.training import messages
-from bp_unet.training.ranks import launched
+from bp_unet.training.runs.ranks import launched
 from bp_unet.training.settings import Config
 from data_prep.errors import InputError
 

@@ -9,8 +9,8 @@ import pytorch_lightning as pl
 from pytorch_lightning.loggers import CSVLogger, Logger, TensorBoardLogger, WandbLogger
 from pytorch_lightning.loggers.logger import DummyLogger
 
-from bp_unet.training.outcome import SCORES
-from bp_unet.training.ranks import is_first_process
+from bp_unet.training.runs.outcome import SCORES
+from bp_unet.training.runs.ranks import is_first_process
 from bp_unet.training.settings import Config, parts, shipped
 from data_prep.errors import InputError
 

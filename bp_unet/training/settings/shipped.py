@@ -20,7 +20,7 @@ ADDED_SINCE_1_0: Config = {
     "data": {"sensor": None, "subject_share": 1.0, "fold_table": None},
     "optimizer": {"_target_": "torch.optim.AdamW"},
     "loss": {"_target_": "bp_unet.training.losses.WaveLoss"},
-    "augment": {"_target_": "bp_unet.training.augment.Augmentation"},
+    "augment": {"_target_": "bp_unet.training.frames.Augmentation"},
 }
 ADDED_TO_MODELS_SINCE_1_0: Config = {"person": [], "head": "blend"}
 

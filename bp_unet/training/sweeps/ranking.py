@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from bp_unet.training import run_folder
-from bp_unet.training.outcome import SCORES
+from bp_unet.training.runs import run_folder
+from bp_unet.training.runs.outcome import SCORES
 from bp_unet.training.sweeps.trial import trial_folders, trial_overrides
 
 RANKING = "ranking.csv"

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from bp_unet.model_info import PRESSURES
 from bp_unet.pages.render import COLOURS
-from bp_unet.training import run_folder
+from bp_unet.training.runs import run_folder
 from bp_unet.training.sweeps.ranking import varied_settings
 from bp_unet.training.sweeps.trial import trial_folders
 from data_prep.atomic import atomic_file

@@ -6,8 +6,8 @@ from pathlib import Path
 import pandas as pd
 from omegaconf import DictConfig, OmegaConf
 
-from bp_unet.training import run_folder
-from bp_unet.training.ranks import is_first_process
+from bp_unet.training.runs import run_folder
+from bp_unet.training.runs.ranks import is_first_process
 from bp_unet.training.settings.application import Application, hydra_job, job_settings
 from bp_unet.training.settings.checks import keys_in_interpolations, with_known_keys
 from bp_unet.training.settings.errors import hydra_errors

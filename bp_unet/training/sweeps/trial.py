@@ -8,11 +8,12 @@ from pathlib import Path
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig
 
-from bp_unet.training import messages, run_folder
-from bp_unet.training.ranks import is_first_process
+from bp_unet.training import messages
+from bp_unet.training.runs import run_folder
+from bp_unet.training.runs.ranks import is_first_process
+from bp_unet.training.runs.task import train_task
 from bp_unet.training.settings.application import USER_FOLDER
 from bp_unet.training.settings.overrides import key_of, typed_overrides
-from bp_unet.training.task import train_task
 from data_prep.errors import InputError
 
 TRIAL = ".trial.txt"  # marks a trial's folder, and lists its overrides

@@ -12,14 +12,15 @@ import pandas as pd
 from bp_unet import checkpoint
 from bp_unet.inference.predictor import Predictor
 from bp_unet.scoring.intervals import fit_intervals
-from bp_unet.training import messages, run_folder
+from bp_unet.training import messages
 from bp_unet.training.fitting.failures import plain_failures
 from bp_unet.training.fitting.fit import NetworkFit
 from bp_unet.training.fitting.run_log import RunLog
-from bp_unet.training.job import Fitted, Job, digest, new_job
-from bp_unet.training.ranks import is_first_process
-from bp_unet.training.run_folder import RunFolder
-from bp_unet.training.scores import score_estimates, score_windows
+from bp_unet.training.runs import run_folder
+from bp_unet.training.runs.job import Fitted, Job, digest, new_job
+from bp_unet.training.runs.ranks import is_first_process
+from bp_unet.training.runs.run_folder import RunFolder
+from bp_unet.training.runs.scores import score_estimates, score_windows
 from bp_unet.training.settings import Config, parts
 from bp_unet.training.settings.keys import DATA_DIGEST
 from data_prep.dataset.format import sha256_of

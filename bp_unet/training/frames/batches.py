@@ -10,8 +10,8 @@ import pandas as pd
 from torch.utils import data as torch_data
 
 from bp_unet.scoring.cuff_labels import reading_weights
-from bp_unet.training.augment import Augmentation
-from bp_unet.training.frame_source import Batch, FrameSource
+from bp_unet.training.frames.augment import Augmentation
+from bp_unet.training.frames.source import Batch, FrameSource
 from bp_unet.training.settings import Config, parts
 from data_prep.errors import InputError
 

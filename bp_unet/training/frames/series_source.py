@@ -10,9 +10,9 @@ from functools import cached_property
 import numpy as np
 
 from bp_unet.inference.backend import NO_READING_AGE_S
-from bp_unet.training.augment import Augmentation
-from bp_unet.training.calibrated_source import CalibratedSource, log_uniform
-from bp_unet.training.frame_source import Batch
+from bp_unet.training.frames.augment import Augmentation
+from bp_unet.training.frames.calibrated_source import CalibratedSource, log_uniform
+from bp_unet.training.frames.source import Batch
 
 # All were set on the training cohorts.
 WINDOWS = 7  # in a series

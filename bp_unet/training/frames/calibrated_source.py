@@ -19,8 +19,8 @@ from bp_unet.scoring.cuff_schedule import (
     require_real_times,
 )
 from bp_unet.scoring.on_dataset import window_seconds
-from bp_unet.training.augment import Augmentation
-from bp_unet.training.frame_source import Batch, FrameSource
+from bp_unet.training.frames.augment import Augmentation
+from bp_unet.training.frames.source import Batch, FrameSource
 from data_prep.dataset.reader import Dataset
 from data_prep.dataset.selection import record_codes
 

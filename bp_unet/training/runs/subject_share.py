@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from bp_unet.training.partition import Partition
+from bp_unet.training.runs.partition import Partition
 
 
 def _order_of_joining(train: pd.DataFrame, seed: int) -> pd.Series:

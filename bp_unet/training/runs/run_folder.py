@@ -9,7 +9,7 @@ from typing import Any
 import yaml
 from omegaconf import OmegaConf
 
-from bp_unet.training.ranks import is_first_process
+from bp_unet.training.runs.ranks import is_first_process
 from bp_unet.training.settings.keys import DATA_DIGEST
 from bp_unet.training.settings.rules import BUDGET_KEYS, FREE_TO_CHANGE
 from bp_unet.training.settings.shipped import completed

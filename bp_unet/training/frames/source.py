@@ -8,8 +8,8 @@ from bp_unet.model_info import PRESSURES, ModelInfo
 from bp_unet.person_inputs import person_inputs
 from bp_unet.scoring.cuff_labels import is_cuff_labelled, reading_weights
 from bp_unet.scoring.naive import training_medians
-from bp_unet.training.augment import Augmentation, stretch_rows
-from bp_unet.training.stand_in import stand_in_waves
+from bp_unet.training.frames.augment import Augmentation, stretch_rows
+from bp_unet.training.frames.stand_in import stand_in_waves
 from data_prep.dataset.reader import Dataset
 from data_prep.errors import InputError
 

@@ -7,14 +7,14 @@ from pathlib import Path
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
-from bp_unet.training import run_folder
-from bp_unet.training.outcome import Run
+from bp_unet.training.runs import run_folder
+from bp_unet.training.runs.outcome import Run
+from bp_unet.training.runs.stopping import stoppable
 from bp_unet.training.settings.application import Application, hydra_job
 from bp_unet.training.settings.errors import hydra_errors
 from bp_unet.training.settings.overrides import key_of, keys_of, swept_keys, typed_overrides
 from bp_unet.training.settings.rules import OUTPUT_PATH_KEYS
 from bp_unet.training.settings.tree import is_under
-from bp_unet.training.stopping import stoppable
 from data_prep.errors import InputError
 
 _OF_SWEEPS = ("search", "hydra.sweep", "hydra.sweeper", "hydra/sweeper", "hydra.launcher", "hydra/launcher")
@@ -92,8 +92,8 @@ def launch(application: Application) -> Run:
     folder = _output_folder(composed, sweeping)
     with stoppable(_resume_advice(folder, application.overrides)):
         # These import torch, which takes long enough for a signal to arrive, and which --cfg does not need.
+        from bp_unet.training.runs.task import train_task
         from bp_unet.training.sweeps.sweep import sweep
-        from bp_unet.training.task import train_task
 
         if not (sweeping or folds):
             with run_folder.held(folder):

@@ -12,7 +12,7 @@ from bp_unet.model_info import ModelInfo
 from bp_unet.provenance import seen_subjects
 from bp_unet.scoring.folds import fold_pool, held_out_windows
 from bp_unet.scoring.intervals import fit_intervals_over
-from bp_unet.training import run_folder
+from bp_unet.training.runs import run_folder
 from data_prep.dataset.reader import Dataset
 from data_prep.errors import InputError
 

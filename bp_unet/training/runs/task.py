@@ -8,7 +8,7 @@ from omegaconf import DictConfig
 
 from bp_unet.loading import PRETRAINED
 from bp_unet.training import messages
-from bp_unet.training.run import train_run
+from bp_unet.training.runs.run import train_run
 from bp_unet.training.settings.checks import checked, keys_in_interpolations
 from bp_unet.training.settings.keys import DATA_DIGEST
 from bp_unet.training.settings.overrides import keys_of, typed_overrides

@@ -12,12 +12,12 @@ from bp_unet.models.wave_network import WaveNetwork
 from bp_unet.provenance import describe_training, is_intact, seen_subjects
 from bp_unet.scoring.cuff_labels import is_cuff_labelled
 from bp_unet.training import messages
-from bp_unet.training.partition import Partition, partition
+from bp_unet.training.runs.partition import Partition, partition
+from bp_unet.training.runs.subject_share import with_subject_share
 from bp_unet.training.settings import Config, flatten
 from bp_unet.training.settings.rules import FREE_TO_CHANGE
 from bp_unet.training.settings.shipped import ADDED_SINCE_1_0
 from bp_unet.training.settings.tree import is_under
-from bp_unet.training.subject_share import with_subject_share
 from data_prep.dataset.reader import Dataset
 
 

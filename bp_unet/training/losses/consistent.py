@@ -13,8 +13,8 @@ from torch import Tensor
 
 from bp_unet.models.blocks import envelope
 from bp_unet.models.wave_network import UNIT_MMHG, WaveNetwork
-from bp_unet.training.filter_chains import through_random_filters
-from bp_unet.training.losses import WaveLoss
+from bp_unet.training.frames.filter_chains import through_random_filters
+from bp_unet.training.losses.wave import WaveLoss
 
 
 @dataclass(frozen=True)

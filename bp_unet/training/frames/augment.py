@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 from scipy import fft
 
-from bp_unet.training.filter_chains import through_random_filters
+from bp_unet.training.frames.filter_chains import through_random_filters
 from data_prep.errors import InputError
 
 BAND_CENTRES_HZ = np.array([0.5, 1.0, 2.0, 4.0, 8.0, 16.0])  # octaves that span a pulse's harmonics

@@ -1,4 +1,4 @@
-"""The loss for batches of series_source.py. Distances are in units of UNIT_MMHG, as in losses.py."""
+"""The loss for batches of series_source.py. Distances are in units of UNIT_MMHG, as in wave.py."""
 
 from dataclasses import dataclass
 from typing import ClassVar
@@ -10,7 +10,7 @@ from bp_unet.models.change import MAP_SHARE_LIMITS, ChangeNetwork
 from bp_unet.models.cuff_network import MIN_PULSE_PRESSURE_MMHG
 from bp_unet.models.front_end import standardise
 from bp_unet.models.wave_network import UNIT_MMHG, WaveNetwork
-from bp_unet.training.series_source import SeriesSource
+from bp_unet.training.frames.series_source import SeriesSource
 from data_prep.errors import InputError
 
 # SBP moves about twice as far as DBP, and the three should count alike.
