@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from data_prep.errors import InputError
     from data_prep.readers.arrays import read
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 
 # Resolved on first use, so that `bp-unet --help` imports nothing heavy.
 _HOMES = {

@@ -17,7 +17,7 @@ MAX_PAUSE_MINUTES = 2  # without an estimate, inside an episode
 MIN_MINUTES = 30  # with an estimate, for a mean of the day or the night
 MIN_SURGE_MINUTES = 10  # the same, for the lowest hour and for the morning
 MORNING_MINUTES = 120
-LOW_PROBABILITY = 0.3
+LOW_PROBABILITY = 0.2  # about 90 % specificity on VitalDB, out of fold, with a reading every 15 to 60 min
 
 
 @dataclass(frozen=True)
