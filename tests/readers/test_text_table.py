@@ -118,7 +118,11 @@ def test_formulas_are_written_as_text(tmp_path):
 
 @pytest.mark.slow
 @settings(max_examples=60, derandomize=True, deadline=None, database=None)
-@given(st.lists(st.text("=+-@'\",;\t\n |#aé1").map(str.strip).filter(len), min_size=1, max_size=4))
+@given(
+    st.lists(
+        st.text("=+-@'\",;\t\n |#aé1").map(str.strip).filter(lambda name: name != ""), min_size=1, max_size=4
+    )
+)
 def test_what_is_written_reads_back(tmp_path_factory, names):
     path = tmp_path_factory.getbasetemp() / "round_trip.csv"
     write_csv(pd.DataFrame({"name": names, "x": 0.1}), path)

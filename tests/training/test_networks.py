@@ -155,7 +155,7 @@ def test_damaged_and_newer_checkpoints_are_refused(tmp_path):
         path.write_bytes(damaged)
         with pytest.raises(InputError, match="damaged"):
             load_network(path)
-    info.format_version = 2
+    info.format_version = 99
     save_network(network, info, config, path)
     with pytest.raises(InputError, match="Upgrade"):
         load_network(path)
