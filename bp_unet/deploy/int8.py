@@ -63,7 +63,8 @@ def quantise(model: ModelProto, batches: Iterable[Arrays]) -> ModelProto:
                 path,
                 _Batches(batches),
                 quant_format=QuantFormat.QDQ,
-                op_types_to_quantize=["Conv", "Relu"],
+                # No Softmax is quantised, but ONNX Runtime 1.20.0 fails on one that it has not measured.
+                op_types_to_quantize=["Conv", "Relu", "Softmax"],
                 nodes_to_quantize=[nodes[position].name for position in quantisable(model)],
                 activation_type=QuantType.QInt8,  # some converters, ST's for one, refuse uint8
                 weight_type=QuantType.QInt8,

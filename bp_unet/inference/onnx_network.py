@@ -1,5 +1,7 @@
 """A network in an ONNX file, run by ONNX Runtime. Imports no torch."""
 
+import io
+from contextlib import redirect_stdout
 from functools import cached_property
 from importlib.util import find_spec
 from pathlib import Path
@@ -26,8 +28,9 @@ def start_session(content: bytes, threads: int = 1) -> InferenceSession:
         options.intra_op_num_threads = threads
         options.log_severity_level = _FATAL_ONLY
         options.graph_optimization_level = level
-        # Its fallback would only print the error and try the same provider again.
-        return InferenceSession(content, options, ["CPUExecutionProvider"], enable_fallback=False)
+        # Its fallback would only print the error and try the same provider again. In 1.20 it always does.
+        with redirect_stdout(io.StringIO()):
+            return InferenceSession(content, options, ["CPUExecutionProvider"], enable_fallback=False)
 
     try:
         return start(GraphOptimizationLevel.ORT_ENABLE_ALL)

@@ -90,5 +90,5 @@ def test_a_full_disk_is_one_line_with_the_path(export, tmp_path, monkeypatch):
 
     monkeypatch.setattr(Path, "write_bytes", no_space)
     status, printed = export(SHIPPED, "--out", tmp_path / "m.onnx")
-    assert status == 2 and printed.count("\n") == 1 and not any(tmp_path.iterdir())
+    assert status == 2 and "\n" not in printed.strip() and not any(tmp_path.iterdir())
     assert str(tmp_path / "m.onnx") in printed and "No space left" in printed
