@@ -17,6 +17,8 @@ from data_prep.errors import InputError
 # {"info": ModelInfo as JSON, "model": the model's config, "learning": its loss, optimiser and scheduler}
 KEY = "bp_unet"
 WEIGHTS_PREFIX = "network."
+# Without this entry, a Trainer cannot take a file of weights as its `ckpt_path`.
+_LIGHTNING_LAYOUT = {"pytorch-lightning_version": "2.0.0"}
 
 
 def describe(
@@ -42,7 +44,9 @@ def save_network(
 ) -> None:
     """Write the weights alone, without the optimiser's state."""
     weights = network.state_dict(prefix=WEIGHTS_PREFIX)
-    write_checkpoint({"state_dict": weights, **describe(info, model_config, learning)}, path)
+    write_checkpoint(
+        {"state_dict": weights, **_LIGHTNING_LAYOUT, **describe(info, model_config, learning)}, path
+    )
 
 
 def read_checkpoint(path: Path) -> dict[str, Any]:

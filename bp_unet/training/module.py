@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
@@ -96,12 +96,13 @@ class WaveModule(pl.LightningModule):
         map_location: Any = None,
         *,
         settings: Sequence[str] = (),
+        strict: bool | None = None,
         weights_only: bool | None = True,
     ) -> Self:
         """The module of a checkpoint, a run folder or "pretrained". Loading runs no code from the file.
 
         It keeps the checkpoint's loss, optimiser and scheduler, but for what `settings` changes in them.
-        `weights_only` is taken as in Lightning, but the file is always read in that way.
+        Lightning's `strict` and `weights_only` are accepted, but a file is always read with both on.
         """
         path = resolve_model(checkpoint_path, weights=True)
         content = checkpoint.read_checkpoint(path)
@@ -139,17 +140,27 @@ class WaveModule(pl.LightningModule):
         if self._data is None:  # nobody can say who is in these batches
             self.info = replace(self.info, provenance={}, intervals={}, training={"steps": 0}, learnt_from={})
 
+    def _entries(self, batch: Batch, names: Sequence[str]) -> Batch:
+        if not isinstance(batch, Mapping) or any(name not in batch for name in names):
+            raise InputError(f"a batch must be a dict of {', '.join(names)}, as bp_unet.WaveData gives.")
+        return {name: batch[name] for name in names}
+
     def _network_inputs(self, batch: Batch) -> Batch:
-        if missing := [name for name in self._inputs if name not in batch]:
-            raise InputError(
-                f"the batch lacks {missing[0]}, which {self.info.name} takes. Use bp_unet.WaveData."
-            )
-        return {name: batch[name] for name in self._inputs}
+        return self._entries(batch, self._inputs)
+
+    def _users_batch(self, batch: Batch) -> Batch:
+        """What training needs of it. A loss would broadcast waves of another shape without a word."""
+        batch = self._entries(batch, (*self._inputs, "abp"))
+        ppg, abp = tuple(batch["ppg"].shape), tuple(batch["abp"].shape)
+        if len(ppg) != 3 or abp != ppg:
+            raise InputError(f"a batch has ppg {ppg} and abp {abp}. Both must be [batch, 1, samples].")
+        return batch
 
     def _loss(self, batch: Batch) -> Tensor:
+        if self._data is None:
+            batch = self._users_batch(batch)
         if hasattr(self.loss, "of_batch"):  # it runs the network itself, on more than one view of the batch
-            known = batch if self._data else self._network_inputs(batch) | {"abp": batch["abp"]}
-            return self.loss.of_batch(self.network, known)
+            return self.loss.of_batch(self.network, batch)
         waves = self.network.waves(**self._network_inputs(batch))
         # Any other loss is called as torch's are, with the estimate and the reference.
         return self.loss(waves if isinstance(self.loss, WaveLoss) else waves[0].float(), batch["abp"])
@@ -179,10 +190,9 @@ class WaveModule(pl.LightningModule):
             self.validation = Validation(self.info, self._data.val_subjects)
 
     def validation_step(self, batch: Batch, _: int) -> None:
-        count = len(batch["ppg"])
         if self._data is None:
-            self.log("val_loss", self._loss(batch), batch_size=count, sync_dist=True)
-        elif count:  # a rank may have fewer windows than batches
+            self.log("val_loss", self._loss(batch), batch_size=len(batch["ppg"]), sync_dist=True)
+        elif len(batch["ppg"]):  # a rank may have fewer windows than batches
             self.validation.add(self.predict_step(batch), batch)
 
     def on_validation_epoch_end(self) -> None:

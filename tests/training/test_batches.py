@@ -55,6 +55,7 @@ def test_each_sensor_change_keeps_to_its_limit():
     np.testing.assert_allclose(change(tones(2, 40), low_rate_share=1), pulse, atol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("samples", [256, 1024, 2048])
 def test_a_random_frame_is_cut_from_both_signals(dataset, samples):
     source = FrameSource(
@@ -68,6 +69,7 @@ def test_a_random_frame_is_cut_from_both_signals(dataset, samples):
         np.testing.assert_allclose(ppg, whole[0, start] - whole[0, start].mean(), atol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("balance", "share"), [(0, 1 / 17), (0.5, 1 / 5), (1, 1 / 2)])
 def test_subject_balance(dataset, balance, share):
     (rare, few), (_, many), *_ = dataset.windows().query("reason == ''").groupby("identity", observed=True)
@@ -79,6 +81,7 @@ def test_subject_balance(dataset, balance, share):
     assert (windows.identity.iloc[rows] == rare).mean() == pytest.approx(share, abs=0.015)
 
 
+@pytest.mark.slow
 def test_training_readings_are_earlier_windows_of_the_same_record(dataset):
     windows = dataset.windows("train").query("reason == ''")
     batch = CalibratedSource(dataset, windows, ModelInfo("x", readings=3)).random(
@@ -99,6 +102,7 @@ def test_training_readings_are_earlier_windows_of_the_same_record(dataset):
     assert checked > len(windows) / 2
 
 
+@pytest.mark.slow
 def test_a_personal_level_moves_the_wave_and_its_readings_alike(dataset):
     source = CalibratedSource(
         dataset, dataset.windows("train").query("reason == ''"), ModelInfo("x", readings=2)
@@ -117,6 +121,7 @@ def test_a_personal_level_moves_the_wave_and_its_readings_alike(dataset):
     assert 0.27 < np.abs(np.log(gains)).max() < 0.301
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("folds", "count"), [("3", 3), ("loo", None)])
 def test_folds_hold_each_subject_out_once_and_never_touch_test(dataset, folds, count):
     pool = sorted(dataset.subjects.query("split != 'test'").identity)
@@ -158,6 +163,7 @@ def test_losses_by_hand():
     assert WaveLoss("l1", deep_weight=0.5)([abp, coarse], abp) == pytest.approx(0.5, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_a_series_asks_only_from_earlier_windows_of_its_own_record(dataset):
     windows = dataset.windows("train").query("reason == ''")
     source = SeriesSource(dataset, windows, ModelInfo("x", readings=3))

@@ -17,6 +17,7 @@ def printed(capsys, *words):
     return capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_cfg_prints_the_settings_and_resolves_on_request(capsys):
     words = ["model=cnn_lstm", "out=runs/${model.name}", "--cfg", "job"]
     assert yaml.safe_load(printed(capsys, *words))["out"] == "runs/${model.name}"

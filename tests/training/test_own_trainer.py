@@ -3,6 +3,7 @@
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 import pytorch_lightning as pl
 import torch
@@ -69,11 +70,17 @@ def test_a_loader_without_a_trainer_gives_new_batches_on_each_pass(sim_dataset):
     assert not torch.equal(*passes) and torch.equal(passes, two_passes())
 
 
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("name", ["pretrained", "pretrained-calibrated"])
+def test_a_shipped_checkpoint_names_only_classes_that_exist(name):
+    assert WaveModule.load_from_checkpoint(name).info.is_finished
+
+
 def test_a_new_rate_keeps_the_rest_of_a_checkpoints_optimiser():
     stored = WaveModule.load_from_checkpoint("pretrained").config["optimizer"]
-    changed = WaveModule.load_from_checkpoint("pretrained", settings=["optimizer.lr=1e-5"])
+    changed = WaveModule.load_from_checkpoint("pretrained", settings=["optimizer.lr=1e-5", "scheduler=step"])
     assert stored["weight_decay"] != shipped.choices("optimizer")["adamw"]["weight_decay"]
-    assert changed.config["optimizer"] == stored | {"lr": 1e-5}
+    assert changed.config["optimizer"] == stored | {"lr": 1e-5, "schedule": "step"}
 
 
 def test_batches_of_unknown_people_leave_no_claim_to_know_them(sim_dataset, tmp_path):
@@ -91,6 +98,25 @@ def test_batches_of_unknown_people_leave_no_claim_to_know_them(sim_dataset, tmp_
 
     trainer(tmp_path).fit(module, WaveData(sim_dataset, SMALL))
     assert module.info.provenance["partial"]
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        ({"ppg": torch.ones(1, 1024), "abp": torch.ones(1024)}, "Both must be"),
+        ({"ppg": torch.ones(1, 1024)}, "a dict of ppg, abp"),
+        ((torch.ones(1, 1024), torch.ones(1, 1024)), "a dict of ppg, abp"),
+    ],
+)
+def test_a_batch_of_another_form_is_refused(row, message, tmp_path):
+    with pytest.raises(bp_unet.InputError, match=message):
+        trainer(tmp_path).fit(WaveModule(), torch.utils.data.DataLoader([row] * 2, batch_size=2))
+
+
+def test_a_trainer_validates_a_runs_best_checkpoint(sim_run, sim_dataset, tmp_path):
+    best = sim_run / "best.ckpt"
+    (scores,) = trainer(tmp_path).validate(WaveModule(), WaveData(sim_dataset), ckpt_path=best, verbose=False)
+    assert scores["val_score"] == pytest.approx(pd.read_csv(sim_run / "curves.csv").val_score.min(), rel=1e-4)
 
 
 @pytest.mark.parametrize(

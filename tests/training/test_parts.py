@@ -1,6 +1,7 @@
 """Parts swapped by config, Lightning's Trainer flags, and loggers."""
 
 import json
+import shutil
 import sys
 
 import pandas as pd
@@ -73,13 +74,13 @@ def test_tensorboard_gets_curves_waves_and_final_scores(train, out):
 
 
 @pytest.mark.slow
-def test_a_failed_wandb_login_costs_no_earlier_run(train, out, monkeypatch, capsys):
+def test_a_failed_wandb_login_costs_no_earlier_run(train, out, sim_run, monkeypatch, capsys):
     import wandb
 
     def refuse(**_):
         raise wandb.Error("no key")
 
-    assert train() == 0
+    shutil.copytree(sim_run, out)
     monkeypatch.setattr(wandb, "init", refuse)
     assert train("logger=wandb", "overwrite=true") == 2
     assert "wandb login" in capsys.readouterr().err and (out / "result.json").exists()

@@ -94,10 +94,15 @@ def test_optuna_outlives_failures_and_finds_the_best_trial(sweep, out):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("launcher", ["joblib hydra.launcher.n_jobs=2", "submitit_local"])
-def test_launchers(launcher, sweep, out):
-    ranking = sweep("data.batch_size=0,4", *f"hydra/launcher={launcher}".split())
+def test_joblibs_workers_bring_back_a_score_and_a_failure(sweep, out):
+    ranking = sweep("data.batch_size=0,4", "hydra/launcher=joblib", "hydra.launcher.n_jobs=2")
     assert ranking.score[0] == result(out / "1")["score"] and "whole number" in ranking.note[1]
+
+
+@pytest.mark.slow
+def test_a_job_of_submitit_finds_the_users_modules(sweep, out):
+    ranking = sweep("model=tiny", "hydra/launcher=submitit_local")
+    assert list(ranking.score) == [result(out / "0")["score"]]
 
 
 @pytest.mark.slow

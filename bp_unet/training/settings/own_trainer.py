@@ -60,6 +60,8 @@ def restored_parts(stored: object, config: Config, overrides: Sequence[str]) -> 
     A part is left out if `overrides` choose another class for it, or if it names foreign code.
     """
     typed = keys_of(as_words(overrides))
+    if "scheduler" in typed and not config["scheduler"]:  # as in scheduler=step, which names no class
+        typed.append("optimizer.schedule")
     stored = stored if isinstance(stored, dict) else {}
     restored = {}
     for key in LEARNING_PARTS:
