@@ -22,34 +22,15 @@ from bp_unet.training.fitting import optimizer
 from bp_unet.training.fitting.failures import DIVERGED
 from bp_unet.training.fitting.validation import Validation
 from bp_unet.training.losses import WaveLoss
+from bp_unet.training.losses.build import build_loss
 from bp_unet.training.runs.job import with_network
-from bp_unet.training.settings import Config, parts
+from bp_unet.training.settings import Config
 from bp_unet.training.settings.own_trainer import LEARNING_PARTS, restored_parts, settings_for
 from bp_unet.training.settings.rules import PRECISION
 from data_prep.errors import InputError
 from data_prep.settings_rules import check
 
 Batch = dict[str, Tensor]
-
-
-def _build_loss(settings: Config, network: WaveNetwork) -> Any:
-    """Build the loss and try a foreign one, so that a bad setting fails before anything is written."""
-    loss = parts.build("loss", settings)
-    if hasattr(loss, "check"):  # it suits only some networks
-        loss.check(network)
-    if isinstance(loss, WaveLoss) or hasattr(loss, "of_batch"):
-        return loss
-    wave = torch.linspace(60, 120, network.window_samples).repeat(2, 1, 1)
-    try:
-        value = loss(wave + 1, wave)
-        if not isinstance(value, Tensor) or value.numel() != 1:
-            raise TypeError("it returns something else")
-    except (TypeError, ValueError, RuntimeError) as error:
-        raise InputError(
-            f"loss: {settings['_target_']} must be callable as (estimate, reference), and return a tensor of "
-            f"one number ({error})."
-        ) from error
-    return loss
 
 
 class WaveModule(pl.LightningModule):
@@ -75,7 +56,7 @@ class WaveModule(pl.LightningModule):
         parent = networks.inherit_weights(self.network, config) if config["init_from"] else None
         # WaveData completes this when a fit begins. Until then it describes the weights' own past.
         self.info = with_network(parent or ModelInfo(config["model"]["name"]), self.network, config["model"])
-        self.loss = _build_loss(config["loss"], self.network)
+        self.loss = build_loss(config["loss"], self.network)
         self.validation = Validation(self.info, subjects=0)  # the latest
         self._inputs = tuple(self.network.example_inputs(1))
         self._marks: dict[str, Any] = {}  # for the `training` entry of each checkpoint
