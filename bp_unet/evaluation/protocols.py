@@ -57,18 +57,21 @@ def _training_median(dataset: Dataset, candidate: Candidate, scored: pd.DataFram
         return median_by_cohort(scored, kept(dataset.windows("train")))
 
     known = {name for provenance in provenances for name in provenance["cohort_medians"]}
+    extras = {}
     if strange := sorted(set(scored["cohort"].unique()) - known):
         # Another population's median can be an easy answer to beat.
         errors = np.abs(cohort_medians(scored, scored) - scored[list(PRESSURES)].to_numpy(float))
-        maes = [f"{mae:.1f}" for mae in map(mean_of_known, errors.T) if np.isfinite(mae)]
+        maes = dict(zip(PRESSURES, map(mean_of_known, errors.T), strict=True))
+        extras["true_median_mae"] = {name: float(mae) for name, mae in maes.items() if np.isfinite(mae)}
+        figures = " / ".join(f"{mae:.1f}" for mae in extras["true_median_mae"].values())
         candidate.notes.append(
             f"not trained on {', '.join(strange)}, so its overall median is the naive answer there. "
-            f"Each cohort's true median would have an MAE of {' / '.join(maes)} mmHg."
+            f"Each cohort's true median would have an MAE of {figures} mmHg."
         )
     pressures = np.empty((len(scored), len(PRESSURES)))
     for source, own in candidate.shares(scored):
         pressures[own] = training_medians(source.info().provenance, scored[own])
-    return Answers(TRAINING_MEDIAN, "baseline", pressures)
+    return Answers(TRAINING_MEDIAN, "baseline", pressures, extras=extras)
 
 
 def uncalibrated(dataset: Dataset, candidates: list[Candidate], windows: pd.DataFrame) -> Plan:

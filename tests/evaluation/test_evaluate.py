@@ -62,6 +62,15 @@ def test_each_model_has_its_own_median_and_its_cohorts_first(run, add_model):
     assert "away: not trained on ward" in result.out
 
 
+def test_beating_another_cohorts_median_is_not_passed_off_as_skill(run, add_model, ward):
+    far = {"sbp": 250.0, "dbp": 150.0, "map": 180.0}
+    add_model("away").info.provenance |= {"median": far, "cohort_medians": {"elsewhere": far}}
+    result, sbp = run("away"), kept(ward, "test").sbp
+    assert "away is better than training_median" in result.out
+    assert f"true median has an MAE of {(sbp - sbp.median()).abs().mean():.1f} /" in result.out
+    assert "which away does not beat on SBP, DBP and MAP" in result.out
+
+
 @pytest.mark.slow
 def test_a_nan_model_is_named_and_the_rest_go_on(run, add_model):
     add_model("fine"), add_model("broken", sbp=np.nan)

@@ -62,6 +62,16 @@ def _on_standards(name: str, models: dict[str, Any]) -> str:
     )
 
 
+def _beside_true_median(name: str, models: dict[str, Any]) -> str:
+    """For a model that was trained elsewhere, and whose own median is thus an easy answer to beat."""
+    if not (maes := models[models[name]["baseline"]].get("true_median_mae")):
+        return ""
+    figures = " / ".join(f"{mae:.1f}" for mae in maes.values())
+    unbeaten = [pressure.upper() for pressure, mae in maes.items() if models[name][pressure]["mae"] >= mae]
+    ending = f", which {name} does not beat on {_listed(unbeaten)}." if unbeaten else "."
+    return f" That median is from other cohorts. These subjects' true median has an MAE of {figures}{ending}"
+
+
 def verdict(metrics: dict[str, Any], comparison: dict[str, Any]) -> list[str]:
     """The first sentence is the headline: the best candidate against its naive answer."""
     models, ranked = metrics["models"], ranked_candidates(metrics, comparison)
@@ -70,6 +80,7 @@ def verdict(metrics: dict[str, Any], comparison: dict[str, Any]) -> list[str]:
     names = " / ".join(comparison["pressures"]).upper()
     own, theirs = (_maes([models[name][p] for p in PRESSURES]) for name in (best, naive))
     errors = f"Its mean absolute error in {names} is {own} mmHg, against {theirs}."
+    errors += _beside_true_median(best, models)
     if standing(comparison, best, naive, "sbp") == TOO_FEW:
         sentences = [
             f"Too few subjects ({comparison['subjects']}) to tell whether {best} beats {naive}.",
