@@ -17,8 +17,11 @@ from data_prep.errors import InputError
 
 def _last_wandb_id(save_dir: Path) -> str | None:
     """W&B names each session's folder [offline-]run-DATE_TIME-ID."""
-    sessions = [path.name.partition("run-")[2] for path in save_dir.glob("wandb/*run-*")]
-    return max(sessions).partition("-")[2] if sessions else None
+    sessions = []
+    for path in save_dir.glob("wandb/*run-*"):
+        started, _, run_id = path.name.partition("run-")[2].partition("-")
+        sessions.append((started, path.stat().st_mtime_ns, run_id))  # two may start in the same second
+    return max(sessions)[2] if sessions else None
 
 
 def _wandb_arguments(settings: Config, folder: Path, resuming: bool) -> Config:
