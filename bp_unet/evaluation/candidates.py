@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bp_unet.evaluation.loading import name_apart
-from bp_unet.evaluation.sources import LoadedModel, Source
+from bp_unet.evaluation.sources import EstimateSource, LoadedModel
 from bp_unet.provenance import is_intact, seen_subjects
 from bp_unet.scoring.folds import fold_pool, held_out_windows
 from data_prep.dataset.reader import Dataset
@@ -18,7 +18,7 @@ from data_prep.errors import InputError
 @dataclass(eq=False)
 class Candidate:
     name: str
-    sources: Sequence[Source]  # one, or one for each fold
+    sources: Sequence[EstimateSource]  # one, or one for each fold
     windows: pd.DataFrame  # rejected ones included. With folds, the column `fold` says which source answers
     subjects: str  # in words, such as "split test"
     cautions: set[str] = field(default_factory=set)
@@ -32,14 +32,14 @@ class Candidate:
     def pooled(self) -> bool:
         return "fold" in self.windows
 
-    def shares(self, windows: pd.DataFrame) -> Iterator[tuple[Source, np.ndarray]]:
+    def shares(self, windows: pd.DataFrame) -> Iterator[tuple[EstimateSource, np.ndarray]]:
         """Each source, with the mask of the `windows` that it answers for."""
         fold = self.windows.loc[windows.index, "fold"].to_numpy() if self.pooled else np.zeros(len(windows))
         for number, source in enumerate(self.sources):
             yield source, fold == number
 
 
-def single_candidate(name: str, source: Source, dataset: Dataset, split: str) -> Candidate:
+def single_candidate(name: str, source: EstimateSource, dataset: Dataset, split: str) -> Candidate:
     windows = dataset.windows(split)
     if windows.empty:
         raise InputError(

@@ -6,7 +6,7 @@ import pandas as pd
 
 from bp_unet.evaluation.candidates import Candidate
 from bp_unet.evaluation.foreign.training_subjects import is_listed
-from bp_unet.evaluation.sources import Source
+from bp_unet.evaluation.sources import EstimateSource
 from bp_unet.person_inputs import person_inputs
 from bp_unet.provenance import is_intact, seen_subjects, with_copies
 from bp_unet.scoring.cuff_labels import scorable_windows
@@ -50,7 +50,11 @@ def _seen_by_list(
 
 
 def _seen(
-    candidate: Candidate, source: Source, dataset: Dataset, identities: Collection[str], with_cuff: bool
+    candidate: Candidate,
+    source: EstimateSource,
+    dataset: Dataset,
+    identities: Collection[str],
+    with_cuff: bool,
 ) -> dict[str, str]:
     """The subjects that `source` knows. Marks the candidate if that cannot be told."""
     if source.trained_on is not None:

@@ -12,7 +12,7 @@ from bp_unet.evaluation.foreign.tables import PredictionTable, standalone_compar
 from bp_unet.evaluation.groups import groups_by
 from bp_unet.evaluation.guard import guard
 from bp_unet.evaluation.options import Options
-from bp_unet.evaluation.protocols import Plan
+from bp_unet.evaluation.protocols import ComparisonPlan
 from bp_unet.evaluation.running import Report, Runner
 from bp_unet.evaluation.sources import LoadedModel
 from data_prep.dataset.reader import Dataset
@@ -67,7 +67,7 @@ def _with_equal_windows(candidates: list[Candidate]) -> Iterator[tuple[list[Cand
 
 def _guarded_plans(
     dataset: Dataset, candidates: list[Candidate], windows: pd.DataFrame, options: Options
-) -> list[Plan]:
+) -> list[ComparisonPlan]:
     """The comparisons for one group of candidates."""
     every_min = options.cuff_every_min
     from_real = None if every_min else protocols.real_readings(dataset, candidates, windows)

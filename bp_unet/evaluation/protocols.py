@@ -35,7 +35,7 @@ _TAKE_NO_READINGS = ("wave", "classic")
 
 
 @dataclass
-class Plan:
+class ComparisonPlan:
     """A comparison before its candidates have answered."""
 
     protocol: str
@@ -74,9 +74,9 @@ def _training_median(dataset: Dataset, candidate: Candidate, scored: pd.DataFram
     return Answers(TRAINING_MEDIAN, "baseline", pressures, extras=extras)
 
 
-def uncalibrated(dataset: Dataset, candidates: list[Candidate], windows: pd.DataFrame) -> Plan:
+def uncalibrated(dataset: Dataset, candidates: list[Candidate], windows: pd.DataFrame) -> ComparisonPlan:
     """PPG alone, beside each candidate's own training median. Equal medians share a row."""
-    plan = Plan("uncalibrated", "No calibration", windows, scorable_windows(windows), {})
+    plan = ComparisonPlan("uncalibrated", "No calibration", windows, scorable_windows(windows), {})
     for candidate in candidates:
         own = _training_median(dataset, candidate, plan.scored)
         for other in plan.naive.values():
@@ -104,12 +104,12 @@ def _timelines(dataset: Dataset, windows: pd.DataFrame) -> pd.DataFrame:
 
 def _with_cuff(
     title: str, candidates: list[Candidate], windows: pd.DataFrame, schedule: CuffSchedule
-) -> Plan:
+) -> ComparisonPlan:
     scorable = schedule.scorable
     held = Answers(HELD_READING, "baseline", schedule.held[scorable])
     why = np.where(schedule.given_away, "cuff reading", "no earlier cuff reading")
     shifted = "not a calibrated model, so the readings only shift it by an offset."
-    return Plan(
+    return ComparisonPlan(
         "cuff",
         title,
         windows,
@@ -125,7 +125,7 @@ def _with_cuff(
     )
 
 
-def _set_fitted(plan: Plan, fitted: Answers | None) -> None:
+def _set_fitted(plan: ComparisonPlan, fitted: Answers | None) -> None:
     held = next(iter(plan.naive.values()))
     plan.fitted_baseline = fitted
     if fitted:
@@ -134,7 +134,9 @@ def _set_fitted(plan: Plan, fitted: Answers | None) -> None:
         held.notes.append("there is no other subject to fit the baseline without PPG on, so it is left out.")
 
 
-def cuff(dataset: Dataset, candidates: list[Candidate], windows: pd.DataFrame, options: Options) -> Plan:
+def cuff(
+    dataset: Dataset, candidates: list[Candidate], windows: pd.DataFrame, options: Options
+) -> ComparisonPlan:
     """A reading every so many minutes, beside the last one held and the best guess without PPG."""
     every_min, noise_mmhg = options.cuff_every_min or 0.0, options.cuff_noise_mmhg
     require_real_times(dataset, scorable_windows(windows), "--cuff-every")
@@ -165,7 +167,9 @@ def cuff(dataset: Dataset, candidates: list[Candidate], windows: pd.DataFrame, o
     return plan
 
 
-def real_readings(dataset: Dataset, candidates: list[Candidate], windows: pd.DataFrame) -> Plan | None:
+def real_readings(
+    dataset: Dataset, candidates: list[Candidate], windows: pd.DataFrame
+) -> ComparisonPlan | None:
     """Each real cuff reading is estimated from the subject's earlier ones. None if nobody has two."""
     windows = windows[is_cuff_labelled(windows)]
     if windows.empty or (usable := _timelines(dataset, windows)).empty:
@@ -185,7 +189,7 @@ def real_readings(dataset: Dataset, candidates: list[Candidate], windows: pd.Dat
     return plan
 
 
-def later_period(dataset: Dataset, candidates: list[Candidate], windows: pd.DataFrame) -> Plan:
+def later_period(dataset: Dataset, candidates: list[Candidate], windows: pd.DataFrame) -> ComparisonPlan:
     """Fitted to the first half of each subject's references and scored on the rest, beside their mean."""
     from bp_unet.classic.correlations import arrival_correlations  # slow to import, and rarely needed
 
@@ -200,7 +204,7 @@ def later_period(dataset: Dataset, candidates: list[Candidate], windows: pd.Data
     means = with_map(readings).groupby("identity", observed=True)[list(PRESSURES)].mean()
     naive = Answers("earlier_mean", "baseline", means.loc[scored["identity"]].to_numpy(dtype=float))
     correlations = arrival_correlations(dataset, usable)
-    return Plan(
+    return ComparisonPlan(
         "later_period",
         "Fitted to each subject's earlier half and scored on the later",
         windows,

@@ -12,7 +12,7 @@ from bp_unet.evaluation.candidates import Candidate
 from bp_unet.evaluation.comparison import Answers, Comparison, count_reasons
 from bp_unet.evaluation.metrics.waves import WaveScores
 from bp_unet.evaluation.predictions_file import DECIMALS
-from bp_unet.evaluation.protocols import Plan
+from bp_unet.evaluation.protocols import ComparisonPlan
 from bp_unet.evaluation.sources import Terms
 from bp_unet.evaluation.stress import StressTest
 from bp_unet.model_info import PRESSURES
@@ -34,7 +34,7 @@ def _as_stored(dataset: Dataset, windows: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _left_out(plan: Plan) -> dict[str, int]:
+def _left_out(plan: ComparisonPlan) -> dict[str, int]:
     """The windows that nothing is scored on, by reason. They add up to all that are not scored."""
     unscored = plan.windows.drop(plan.scored.index)
     usable = unscored.index[unscored["reason"] == ""]
@@ -60,7 +60,7 @@ class Runner:
     total_windows: int = 0
     done_windows: int = 0
 
-    def carry_out(self, plans: list[Plan]) -> list[Comparison]:
+    def carry_out(self, plans: list[ComparisonPlan]) -> list[Comparison]:
         for plan in plans:
             stressed = StressTest.windows_to_run(plan.scored) if self.stress else 0
             self.total_windows += len(plan.naive) * (len(plan.scored) + stressed)
@@ -100,7 +100,7 @@ class Runner:
         }
         return answers
 
-    def _answers(self, plan: Plan, candidate: Candidate, stress_test: StressTest | None) -> Answers:
+    def _answers(self, plan: ComparisonPlan, candidate: Candidate, stress_test: StressTest | None) -> Answers:
         naive = plan.naive[candidate]
         answers = self._estimate(candidate, plan.scored, plan.terms, naive.pressures[:, 2])
         answers.fall_back_on(naive)
@@ -116,7 +116,7 @@ class Runner:
             answers.extras["stress"] = stress_test.scores(partial(self._estimate, candidate), naive)
         return answers
 
-    def _compare(self, plan: Plan) -> Comparison:
+    def _compare(self, plan: ComparisonPlan) -> Comparison:
         stress_test = StressTest(self.dataset, plan.scored, plan.terms) if self.stress else None
         candidates = [self._answers(plan, candidate, stress_test) for candidate in plan.naive]
         candidates[0].extras |= plan.extras

@@ -21,7 +21,7 @@ class Terms:
     read: Read | None = None
 
 
-class Source(Protocol):
+class EstimateSource(Protocol):
     label: str  # as the user named it
     notes: list[str]
     trained_on: list[str] | None  # the user's list of training subjects, where it stores none itself

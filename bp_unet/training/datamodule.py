@@ -17,7 +17,7 @@ from bp_unet.training.fitting.machine import loader_options
 from bp_unet.training.frames.batches import Steps, TrainingBatches, ValidationBatches
 from bp_unet.training.frames.calibrated_source import CalibratedSource
 from bp_unet.training.frames.source import FrameSource
-from bp_unet.training.runs.job import Job, new_job, with_network
+from bp_unet.training.runs.job import TrainingJob, new_job, with_network
 from bp_unet.training.settings.own_trainer import LEARNING_PARTS, settings_for
 from data_prep.dataset.reader import Dataset
 from data_prep.dataset.selection import sample_evenly
@@ -40,7 +40,9 @@ class WaveData(pl.LightningDataModule):
         torch.Size([32, 1, 1024])
     """
 
-    def __init__(self, path: str | Path, settings: Sequence[str] = (), *, _job: Job | None = None) -> None:
+    def __init__(
+        self, path: str | Path, settings: Sequence[str] = (), *, _job: TrainingJob | None = None
+    ) -> None:
         super().__init__()
         if _job is None:
             config = settings_for("WaveData", settings)
@@ -53,7 +55,7 @@ class WaveData(pl.LightningDataModule):
         self._passes = 0  # over the training batches, where no Trainer counts the epochs
 
     @classmethod
-    def of_job(cls, job: Job) -> Self:
+    def of_job(cls, job: TrainingJob) -> Self:
         return cls(job.dataset.path, _job=job)
 
     def _cut_for(self, info: ModelInfo, loss: object = None) -> None:

@@ -102,7 +102,7 @@ def _shifted(found: np.ndarray, at_reading: np.ndarray, reading: np.ndarray) -> 
 
 @dataclass
 class JoinedTable:
-    """One model's rows of a table, as a Source."""
+    """One model's rows of a table, as a EstimateSource."""
 
     label: str
     name: str

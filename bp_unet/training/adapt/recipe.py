@@ -26,7 +26,7 @@ from bp_unet.training.adapt.examples import Examples, gather_examples
 from bp_unet.training.adapt.heads import fit_heads
 from bp_unet.training.frames.source import FrameSource, usable_windows
 from bp_unet.training.networks import load_parent
-from bp_unet.training.runs.job import Fitted, Job, with_network
+from bp_unet.training.runs.job import Fitted, TrainingJob, with_network
 from data_prep.dataset.selection import sample_evenly
 from data_prep.errors import InputError
 from data_prep.settings_rules import check, whole
@@ -89,7 +89,7 @@ class Adapt:
     def __post_init__(self) -> None:
         check(vars(self), _RULES, "recipe.")
 
-    def __call__(self, job: Job) -> Fitted:
+    def __call__(self, job: TrainingJob) -> Fitted:
         seed = job.config["seed"]
         network, parent, model = with_new_heads(job.config)
         require_person_inputs(job.dataset, job.parts.train, network.person)

@@ -16,7 +16,7 @@ from bp_unet.training.fitting.trainer import build_trainer, lightning_silenced
 from bp_unet.training.module import WaveModule
 from bp_unet.training.runs import run_folder
 from bp_unet.training.runs.fold_intervals import intervals_from_folds
-from bp_unet.training.runs.job import Job
+from bp_unet.training.runs.job import TrainingJob
 from bp_unet.training.runs.ranks import is_first_process
 from data_prep.errors import InputError
 
@@ -24,7 +24,7 @@ from data_prep.errors import InputError
 class NetworkFit:
     """Building it tries every setting, and writes nothing."""
 
-    def __init__(self, job: Job, folder: Path, resuming: bool, logger: Logger | bool = False) -> None:
+    def __init__(self, job: TrainingJob, folder: Path, resuming: bool, logger: Logger | bool = False) -> None:
         self.job, self.folder = job, folder
         self._resumes = resuming and (folder / run_folder.LAST).exists()
         borrows = job.config["ckpt_path"] and not self._resumes

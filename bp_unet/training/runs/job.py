@@ -50,7 +50,7 @@ def _learnt_from_strangers(info: ModelInfo) -> bool:
 
 
 @dataclass(frozen=True)
-class Job:
+class TrainingJob:
     config: Config
     dataset: Dataset
     parts: Partition
@@ -88,14 +88,14 @@ class Job:
             )
 
 
-def new_job(config: Config, dataset: Dataset) -> Job:
+def new_job(config: Config, dataset: Dataset) -> TrainingJob:
     """Check the data set's files, and divide its windows."""
     dataset.verify()
     data = config["data"]
     parts = partition(dataset, data, need_val=not config["recipe"])
     for note in parts.notes:
         messages.warn(note)
-    return Job(config, dataset, with_subject_share(parts, data["subject_share"], config["seed"]))
+    return TrainingJob(config, dataset, with_subject_share(parts, data["subject_share"], config["seed"]))
 
 
 def with_network(info: ModelInfo, network: WaveNetwork, model_config: Config) -> ModelInfo:
@@ -113,7 +113,7 @@ def with_network(info: ModelInfo, network: WaveNetwork, model_config: Config) ->
 
 @dataclass(frozen=True)
 class Fitted:
-    """What a recipe returns. A recipe is a part that is called with the Job, and trains without Lightning.
+    """What a recipe returns. A recipe is a part that is called with the TrainingJob, and trains without Lightning.
 
     It learns from the train and val subjects alike, so it fits the intervals in `info` itself.
     """

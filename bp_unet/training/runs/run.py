@@ -17,7 +17,7 @@ from bp_unet.training.fitting.failures import plain_failures
 from bp_unet.training.fitting.fit import NetworkFit
 from bp_unet.training.fitting.run_log import RunLog
 from bp_unet.training.runs import run_folder
-from bp_unet.training.runs.job import Fitted, Job, digest, new_job
+from bp_unet.training.runs.job import Fitted, TrainingJob, digest, new_job
 from bp_unet.training.runs.ranks import is_first_process
 from bp_unet.training.runs.run_folder import RunFolder
 from bp_unet.training.runs.scores import score_estimates, score_windows
@@ -64,7 +64,7 @@ def _as_stored(config: Config, dataset: Dataset, folder: Path) -> Config:
     return config
 
 
-def _train_classic(job: Job, folder: Path, begin: Callable[[], None]) -> _Trained:
+def _train_classic(job: TrainingJob, folder: Path, begin: Callable[[], None]) -> _Trained:
     from bp_unet.classic.fit import fit_classic
     from bp_unet.classic.store import load_classic, save_classic
 
@@ -81,7 +81,7 @@ def _train_classic(job: Job, folder: Path, begin: Callable[[], None]) -> _Traine
     return _Trained(Predictor(estimator))
 
 
-def _train_by_recipe(job: Job, folder: Path, begin: Callable[[], None]) -> _Trained:
+def _train_by_recipe(job: TrainingJob, folder: Path, begin: Callable[[], None]) -> _Trained:
     recipe, started = parts.build("recipe", job.config["recipe"]), time.perf_counter()
     print(f"Training on the CPU, in 1 process, with {job.parts.train['identity'].nunique():,} subjects.")
     fitted: Fitted = recipe(job)
@@ -91,7 +91,7 @@ def _train_by_recipe(job: Job, folder: Path, begin: Callable[[], None]) -> _Trai
     return _Trained(Predictor(checkpoint.TorchNetwork(fitted.network, fitted.info)), fitted.out_of_fold)
 
 
-def _train(job: Job, folder: RunFolder, log: RunLog) -> _Trained | None:
+def _train(job: TrainingJob, folder: RunFolder, log: RunLog) -> _Trained | None:
     """None in every process but the first, which finishes the run."""
 
     def begin() -> None:
@@ -108,7 +108,7 @@ def _train(job: Job, folder: RunFolder, log: RunLog) -> _Trained | None:
     return _Trained(fit.finish()) if is_first_process() else None
 
 
-def _scores(job: Job, trained: _Trained) -> dict[str, Any]:
+def _scores(job: TrainingJob, trained: _Trained) -> dict[str, Any]:
     most, divided = job.config["data"]["max_val_windows"], job.parts
     if divided.held_out is not None:
         return {"scored_on": "fold", **score_windows(trained.predictor, job.dataset, divided.held_out, most)}
@@ -118,7 +118,7 @@ def _scores(job: Job, trained: _Trained) -> dict[str, Any]:
     return {"scored_on": "val", **score_windows(trained.predictor, job.dataset, divided.val, most)}
 
 
-def _result(job: Job, trained: _Trained) -> dict[str, Any]:
+def _result(job: TrainingJob, trained: _Trained) -> dict[str, Any]:
     info = trained.predictor.info
     return {
         "format_version": RESULT_FORMAT_VERSION,
