@@ -102,7 +102,7 @@ def _shifted(found: np.ndarray, at_reading: np.ndarray, reading: np.ndarray) -> 
 
 @dataclass
 class JoinedTable:
-    """One model's rows of a table, as a EstimateSource."""
+    """One model's rows of a table, as a source of estimates."""
 
     label: str
     name: str

@@ -113,7 +113,7 @@ def with_network(info: ModelInfo, network: WaveNetwork, model_config: Config) ->
 
 @dataclass(frozen=True)
 class Fitted:
-    """What a recipe returns. A recipe is a part that is called with the TrainingJob, and trains without Lightning.
+    """What a recipe returns. A recipe is called with the TrainingJob, and trains without Lightning.
 
     It learns from the train and val subjects alike, so it fits the intervals in `info` itself.
     """
