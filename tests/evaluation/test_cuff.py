@@ -44,12 +44,14 @@ def test_a_window_that_overlaps_a_reading_is_not_scored(run, add_model, prepared
     assert result.rows.calibration_age_s.min() == approx(1024 / 125)
 
 
+@pytest.mark.slow
 def test_a_calibrated_model_is_told_nothing_of_the_window_it_answers(run, add_model):
     add_model("parrot", sbp=None, kind="calibrated", readings=1)
     sbp = run("parrot", "--cuff-every", "1").rows.groupby("model").sbp.agg(list)
     assert sbp["parrot"] == approx(sbp["held_reading"], abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_cuff_that_gives_no_map(run, add_model):
     add_model("a")
     held = run("a", "--cuff-every", "1", "--cuff-without-map").rows.query("model == 'held_reading'")

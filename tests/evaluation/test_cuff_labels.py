@@ -202,6 +202,7 @@ def test_readings_calibrate_later_records_by_their_clock_times():
     assert schedule.held[schedule.scorable][0, 0] == 140 and schedule.age_s[schedule.scorable] == 86_400
 
 
+@pytest.mark.slow
 def test_made_up_times_give_no_cuff_schedule(run, add_model, ward, monkeypatch):
     add_model("a")
     monkeypatch.setattr(Dataset, "records", ward.records.assign(times_known=False))

@@ -16,6 +16,7 @@ def kept(dataset, split):
     return dataset.windows(split).query("reason == ''")
 
 
+@pytest.mark.slow
 def test_scores_beside_the_training_median(run, add_model, ward):
     add_model("a")
     result, test = run("a"), kept(ward, "test")
@@ -44,6 +45,7 @@ class Stretched:
         return 70 + 50 * (ppg - ppg.min(axis=2, keepdims=True)) / np.ptp(ppg, axis=2, keepdims=True)
 
 
+@pytest.mark.slow
 def test_window_lengths_differ_yet_the_windows_are_the_same(run, add_model):
     for samples in (256, 1024, 2048):
         add_model(f"w{samples}", backend=Stretched, window_samples=samples)
@@ -52,6 +54,7 @@ def test_window_lengths_differ_yet_the_windows_are_the_same(run, add_model):
     assert result.rows.reason.isna().all()
 
 
+@pytest.mark.slow
 def test_each_model_has_its_own_median_and_its_cohorts_first(run, add_model):
     far = {"sbp": 190.0, "dbp": 90.0, "map": 120.0}
     add_model("home").info.provenance["median"] = far
@@ -62,6 +65,7 @@ def test_each_model_has_its_own_median_and_its_cohorts_first(run, add_model):
     assert "away: not trained on ward" in result.out
 
 
+@pytest.mark.slow
 def test_beating_another_cohorts_median_is_not_passed_off_as_skill(run, add_model, ward):
     far = {"sbp": 250.0, "dbp": 150.0, "map": 180.0}
     add_model("away").info.provenance |= {"median": far, "cohort_medians": {"elsewhere": far}}

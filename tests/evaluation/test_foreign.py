@@ -240,6 +240,7 @@ def test_a_table_and_the_function_behind_it_score_alike(ward, tmp_path, cuff_eve
         )
 
 
+@pytest.mark.slow
 def test_calibrated_predictions_never_meet_the_training_median(ward, tool):
     held = tool.assign(model="held", sbp=tool.sbp + 1)
     calibrated = pd.concat([tool.assign(model="tool"), held]).assign(baseline="held", calibration_age_s=60)

@@ -25,6 +25,7 @@ def test_own_subjects_are_refused(run, add_model, split, count):
     assert result.status == 2 and count in result.err and "--allow-leakage" in result.err
 
 
+@pytest.mark.slow
 def test_allowing_leakage_marks_only_what_leaks(run, add_model):
     add_model("a")
     assert run("a", "--allow-leakage").metrics["cautions"] == {}
@@ -57,6 +58,7 @@ def test_a_split_by_window_is_leaky(run, add_model, prepared, ward_source):
     assert "leakage" in run("a", "--allow-leakage", data=leaky).models["a"]["cautions"]
 
 
+@pytest.mark.slow
 def test_the_network_that_takes_over_with_a_cuff_is_guarded_too(run, add_model, ward):
     saw_test = describe_training(ward, ward.windows("test"), ward.windows("val"))
     calibrated = add_model("second", kind="calibrated", readings=1, provenance=saw_test)
@@ -96,6 +98,7 @@ def test_training_leaves_out_whoever_holds_a_test_subjects_recording(tmp_path):
     assert parts.train.subject.tolist() == ["p0"] and "p/p1" in parts.notes[0]
 
 
+@pytest.mark.slow
 def test_missing_and_damaged_provenance(run, add_model):
     add_model("bare", provenance={})
     assert "Leakage could not be checked" in run("bare").out

@@ -58,6 +58,7 @@ def table(true_map, estimated_map, **more):
     return pd.DataFrame(columns | more).assign(sbp=150, dbp=30, sbp_ref=150, dbp_ref=30)
 
 
+@pytest.mark.slow
 def test_p_low_is_ranked_and_checked_against_what_happened():
     rng = np.random.default_rng(0)
     chance = rng.random(20_000).round(2)

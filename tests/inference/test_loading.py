@@ -20,6 +20,7 @@ def test_an_onnx_file_cut_anywhere_is_refused_quietly(tmp_path, write_onnx, capf
     assert capfd.readouterr() == ("", "")
 
 
+@pytest.mark.slow
 def test_a_flipped_bit_never_gives_a_traceback(tmp_path, write_onnx, pulse, capfd):
     whole, refused = write_onnx(tmp_path / "model.onnx").read_bytes(), 0
     for at in range(len(whole)):

@@ -74,6 +74,7 @@ def test_a_data_set_filtered_otherwise_is_refused(sim_dataset):
         next(predict_windows(Predictor(Copier()), dataset, dataset.windows()))
 
 
+@pytest.mark.slow
 def test_fitting_finds_a_known_error_and_that_a_cuff_removes_it(sim_dataset):
     dataset = Perfect(sim_dataset)
     fitted = fit_intervals(Predictor(Copier(bias=12)), dataset, dataset.windows())

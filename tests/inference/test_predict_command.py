@@ -49,6 +49,7 @@ def test_the_folder_holds_what_python_gives_and_every_file_says_simulated(predic
     assert "--overwrite" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_cuff_reference_and_clock_reach_the_summary(predict, tmp_path, capsys):
     (tmp_path / "cuff.csv").write_text("time,sbp,dbp\n23:00:05,170,100\n23:30:00,120,80\n")
     (tmp_path / "checks.csv").write_text("time_s,sbp,dbp\n5,170,100\n300,150,90\n")
@@ -94,6 +95,7 @@ def test_a_mistake_gets_one_message_and_leaves_nothing(predict, tmp_path, capsys
     assert set(tmp_path.iterdir()) == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("header", "row", "encoding"),
     [

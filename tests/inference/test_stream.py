@@ -56,6 +56,7 @@ def test_a_reading_may_come_late_but_not_too_late(stretcher, pulse):
     assert stream.notes == ["cuff reading: the reading at 20 s came more than 300 s late; not used."]
 
 
+@pytest.mark.slow
 def test_what_a_stream_holds_does_not_grow(stretcher, pulse):
     predictor, chunk, held = stretcher(), pulse(400, 25), []
     stream = predictor.stream(25)

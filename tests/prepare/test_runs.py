@@ -134,6 +134,7 @@ def interrupted(source, tmp_path, refused, monkeypatch):
     return run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "said"), [(["seed=4"], "Resumed: 4"), (["align=none"], "5 shards of an")]
 )

@@ -45,6 +45,7 @@ def test_three_subjects_get_a_split_each(seed):
     assert sorted(split_of(["ann", "bo", "cy"], seed=seed)[0].values()) == ["test", "train", "val"]
 
 
+@pytest.mark.slow
 def test_the_written_table_pins_a_small_cohort(prepared, make_source, tmp_path, capsys):
     first = prepared(make_source(tmp_path / "ward", 3))
     assert "pass this data set's splits.csv" in capsys.readouterr().err

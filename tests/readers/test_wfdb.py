@@ -135,6 +135,7 @@ def test_mimic4_numerics_are_timed_by_the_counter(tmp_path):
 HEADER_PIECES = re.findall(r"\S+|\s", "r/2 16 0 -1 1e999 nan ~ x4 (3) /mV\n12:00 1/1/2000 # ../")
 
 
+@pytest.mark.slow
 @settings(max_examples=150, derandomize=True, deadline=None, database=None)
 @given(st.lists(st.sampled_from(HEADER_PIECES)))
 def test_any_header_is_parsed_soundly_or_refused(pieces):

@@ -27,6 +27,7 @@ def test_cfg_prints_the_settings_and_resolves_on_request(capsys):
     assert "hydra/launcher" in printed(capsys, "--hydra-help")
 
 
+@pytest.mark.slow
 def test_a_primary_file_of_the_users_builds_on_ours(tmp_path, capsys):
     (tmp_path / "mine.yaml").write_text("defaults: [train, _self_, {override optimizer: sgd}]\nseed: 7")
     config = yaml.safe_load(printed(capsys, "-cp", str(tmp_path), "-cn", "mine", "loss=mse", "-c", "job"))

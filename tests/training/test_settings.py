@@ -16,6 +16,7 @@ def checked(line):
     return settings.checked(settings.compose(words), keys_of(words))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("line", "message"),
     [
