@@ -120,7 +120,9 @@ def test_formulas_are_written_as_text(tmp_path):
 @settings(max_examples=60, derandomize=True, deadline=None, database=None)
 @given(
     st.lists(
-        st.text("=+-@'\",;\t\n |#aé1").map(str.strip).filter(lambda name: name != ""), min_size=1, max_size=4
+        st.text("=+-@'\",;\t\n |#aé1").filter(lambda name: name.strip() != "").map(str.strip),
+        min_size=1,
+        max_size=4,
     )
 )
 def test_what_is_written_reads_back(tmp_path_factory, names):
