@@ -47,10 +47,6 @@ class Estimates:
         wave = None if samples is None else np.full((len(reason), samples), np.nan, np.float32)
         return cls(**triples, **singles, reason=reason.astype(object), wave=wave)
 
-    @property
-    def half_width(self) -> np.ndarray:
-        return (self.high - self.low) / 2
-
     def put(self, rows: np.ndarray, other: "Estimates") -> None:
         for name, values in vars(other).items():
             if values is not None:
